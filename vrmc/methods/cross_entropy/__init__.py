@@ -6,6 +6,6 @@ algorithm, and ``mixture`` the family that it fits, with a component for each re
 
 The textbook method collapses in many dimensions, where the noise in its fitted parameters adds
 up and ruins the weights. ``fitting`` keeps only what stands clear of that noise, and ``guards``
-keeps the weights bounded and the levels moving. ``discrete_mixture`` adapts the weights to
-discrete coordinates.
+keeps the weights bounded and the levels moving. ``shape`` lets inputs that play the same part
+share a law that is not normal, and ``discrete_mixture`` adapts the weights to discrete ones.
 """

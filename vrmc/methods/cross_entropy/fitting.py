@@ -20,6 +20,7 @@ from scipy import linalg, special
 
 from vrmc.core.types import Array
 from vrmc.methods.cross_entropy.mixture import Component, NormalMixture, unit
+from vrmc.methods.cross_entropy.shape import Shape
 
 MAX_COMPONENTS = 200  # each costs a pass over every point
 FEWEST_POINTS = 12.0  # effective points needed to move a component
@@ -56,11 +57,11 @@ def effective_size(weights: Array) -> float:
 
 
 def refit(
-    components: list[Component], sample: Sample, level: float, *, oblique: bool
+    components: list[Component], sample: Sample, level: float, *, continuous: bool
 ) -> list[Component]:
     """Fit the components to the points that score at least the level.
 
-    Only with `oblique` may a component have principal axes in place of coordinate scales.
+    Only if the inputs are `continuous` may a component have principal axes or a shape.
     """
     elite = sample.scores >= level
     z, log_weights = sample.z[elite], sample.log_weights[elite]
@@ -81,10 +82,10 @@ def refit(
         own_weights = _clipped(weights, membership[elite])
         if effective_size(own_weights) >= FEWEST_POINTS:
             slope = _slope(sample.z[membership > 0.5], sample.scores[membership > 0.5])
-            counted = own_weights > 0
-            component = _fit(z[counted], own_weights[counted], [slope, component.mean])
-            if oblique:
-                component = _turned(component, z[counted], own_weights[counted])
+            own = z[own_weights > 0], own_weights[own_weights > 0] / own_weights.sum()
+            component = _fit(*own, slope)
+            if continuous:
+                component = _shaped(_turned(component, *own), *own)
         else:
             mass = max(mass, 0.2 * component.share)  # too little evidence to write it off
         fitted.append(replace(component, share=mass))
@@ -150,12 +151,11 @@ def shrink(estimate: Array, noise: Array, patterns: list[Array]) -> Array:
     return np.where(ordinary, estimate - (1 - kept) * residual, estimate)
 
 
-def _fit(z: Array, weights: Array, patterns: list[Array]) -> Component:
+def _fit(z: Array, weights: Array, slope: Array) -> Component:
     """Return the normal component that matches the weighted points."""
-    weights = weights / weights.sum()
     size, d = effective_size(weights), z.shape[1]
     average = weights @ z
-    mean = shrink(average, weights @ (z - average) ** 2 / size, [np.ones(d), *patterns])
+    mean = shrink(average, weights @ (z - average) ** 2 / size, [np.ones(d), slope])
     residuals = z - mean
     direction = unit(mean)
     scale = np.ones(d)
@@ -178,7 +178,6 @@ def _turned(component: Component, z: Array, weights: Array) -> Component:
 
     A wedge or a slab is narrow in directions that are neither coordinates nor the mean.
     """
-    weights = weights / weights.sum()
     size, d = effective_size(weights), z.shape[1]
     if d == 1 or size < 4 * d:
         return component
@@ -190,9 +189,26 @@ def _turned(component: Component, z: Array, weights: Array) -> Component:
     axes, depths = axes.T[clear], spreads[clear] * _MARGIN / np.sqrt(1 - noise**2)
     mean = component.mean + (average - component.mean) @ axes.T @ axes
     turned = Component(mean, np.ones(d), axes, depths)
-    before, after = weights @ NormalMixture([component, turned]).log_ratios(z)
-    # Each parameter flatters the fit to its own points by about 1/size.
-    return turned if after - before > 0.3 + axes.size / size else component
+    return turned if _gain(component, turned, z, weights) > 0.3 + axes.size / size else component
+
+
+def _shaped(component: Component, z: Array, weights: Array) -> Component:
+    """Return the component, or one whose coordinates share a shape if that fits clearly better."""
+    size, residuals = effective_size(weights), (z - component.mean) / component.scale
+    # Inputs that the event hardly shifts play no part in it, and would blur the histogram.
+    shifts = np.abs(component.mean)
+    shape = Shape.of(
+        residuals, weights, size, np.sign(component.mean) * (shifts > shifts.mean() / 2)
+    )
+    depths = _MARGIN * np.sqrt(weights @ (shape.inverse(residuals)[0] @ component.axes.T) ** 2)
+    shaped = replace(component, shape=shape, depths=np.maximum(depths, _SMALLEST_SCALE))
+    return shaped if _gain(component, shaped, z, weights) > len(shape.normals) / size else component
+
+
+def _gain(old: Component, new: Component, z: Array, weights: Array) -> float:
+    """The rise in mean log-likelihood. Each fitted parameter flatters it by about 1/size."""
+    before, after = weights @ NormalMixture([old, new]).log_ratios(z)
+    return float(after - before)
 
 
 def _split(component: Component, z: Array, weights: Array) -> list[Component]:

@@ -20,7 +20,6 @@ from vrmc.methods.rare.discrete import Steps
 # Shares are raised to this power, which keeps a region alive if its mass was underestimated.
 FLATTENING = 0.6
 _WIDEST_SHARE = 0.1  # costs at most a tenth in variance, and bounds the weights
-_NARROW, _WIDENING = 0.65, 1.5  # a scale below 1/√2 gives weights of infinite variance
 _SHIFTS = (0.0, 0.1, 0.2, 0.3)  # in standard deviations; about the depth of a rare event
 _USUAL_ROUNDS = 4  # enough for a probability of 1e-9 behind a flat boundary
 _ORDINARY_WEIGHT = 20.0  # in units of the probability; the mixture draws such points often enough
@@ -42,7 +41,7 @@ def exploring(
     # The level creeps. Either the region is thin, and the close fit hits it best, or many
     # conditions must hold at once, and copies one standard deviation further out move it on.
     copies = _with_copies(components, 0.6)
-    shifted = [replace(c, mean=c.mean + unit(c.mean), share=c.share) for c in copies[1::3]]
+    shifted = [replace(c, mean=c.mean + unit(c.mean)) for c in copies[1::3]]
     return _mixture(copies + shifted, steps)
 
 
@@ -117,20 +116,16 @@ def _with_copies(components: Sequence[Component], fitted_share: float) -> list[C
         # A normal fitted to the points past a boundary has too thin a tail behind them.
         floored = np.maximum(c.depths, 1.0)
         outward = np.abs(c.axes @ unit(c.scale * c.mean)) > 0.9
-        depths = np.where(outward, floored, _less_narrow(c.depths))
+        depths = np.where(outward, floored, c.depths)
         # Any scale above 1 bounds the weights. Much more would miss the typical radius.
         widest = np.maximum(c.scale, 1) * (1 + c.mean.size**-0.5)
         middle_share = 1 - fitted_share - _WIDEST_SHARE
         copies += [
             replace(c, share=share * fitted_share),
-            replace(c, scale=_less_narrow(c.scale), depths=depths, share=share * middle_share),
-            replace(c, scale=widest, depths=floored, share=share * _WIDEST_SHARE),
+            replace(c, depths=depths, share=share * middle_share),
+            replace(c, scale=widest, depths=floored, shape=None, share=share * _WIDEST_SHARE),
         ]
     return copies
-
-
-def _less_narrow(scales: Array) -> Array:
-    return np.where(scales < _NARROW, _WIDENING * scales, scales)
 
 
 def _mixture(components: list[Component], steps: list[tuple[int, Steps]]) -> NormalMixture:

@@ -112,7 +112,7 @@ def _fitted(
     pilot: Pilot, proposal: Proposal, sample: Sample, level: float, *earlier: Sample
 ) -> Proposal:
     pooled = Sample.join([sample, *earlier])
-    components = refit(proposal.components, pooled, level, oblique=not pilot.event.steps)
+    components = refit(proposal.components, pooled, level, continuous=not pilot.event.steps)
     if level < pilot.threshold:
         return Proposal(components, proposal.levels)
     hits, size = sample.above(level), len(sample.z)

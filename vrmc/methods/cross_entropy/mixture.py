@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from vrmc.core.distributions import Distribution, inside_unit_interval
+from vrmc.core.distributions import Distribution
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.types import Array, IntArray
+from vrmc.methods.cross_entropy.shape import Shape
 
 
 def unit(vector: Array) -> Array:
@@ -38,13 +39,14 @@ def first_axis_to(directions: Array, e: Array) -> Array:
 
 @dataclass(frozen=True)
 class Component:
-    """The law of mean + scale * e, with e standard normal but for `depths` along `axes`."""
+    """The law of mean + scale * shape(e), with e standard normal but for `depths` along `axes`."""
 
     mean: Array
     scale: Array
     axes: Array  # orthonormal rows
     depths: Array
     share: float = 1.0
+    shape: Shape | None = None
 
     @classmethod
     def at(cls, mean: Array, scale: Array | None = None, *, share: float = 1.0) -> "Component":
@@ -62,6 +64,7 @@ class NormalMixture(Distribution):
         self.scales = np.array([c.scale for c in components])
         self.shares = np.array([c.share for c in components], dtype=float)
         self.shares /= self.shares.sum()
+        self._shaped = [(k, c, c.shape) for k, c in enumerate(components) if c.shape]
         self._outward = np.array([unit(c.scale * c.mean) for c in components])
         # The axes of all the components in one matrix, so that one product serves them all.
         owners = np.repeat(np.arange(len(components)), [len(c.depths) for c in components])
@@ -85,13 +88,15 @@ class NormalMixture(Distribution):
     def from_uniform(self, u: Array) -> Array:
         """The first coordinate, on which a net is finest, picks the component and the depth."""
         which, rest = choose(self.shares, u[:, 0])
-        e = special.ndtri(inside_unit_interval(np.column_stack([rest, u[:, 1:]])))
+        e = normal_quantile(np.column_stack([rest, u[:, 1:]]))
         return self._placed(which, first_axis_to(self._outward[which], e))
 
     def _placed(self, which: IntArray, e: Array) -> Array:
         """Turn standard normal points into points of the chosen components."""
         along = e @ self._axes.T * self._owned.T[which]
         e = e + (along * (self._depths - 1)) @ self._axes
+        for k, _, shape in self._shaped:
+            e[which == k] = shape(e[which == k])
         return self.means[which] + self.scales[which] * e
 
     def log_ratios(self, z: Array) -> Array:
@@ -101,6 +106,10 @@ class NormalMixture(Distribution):
         squares += (self.means**2 * precisions).sum(axis=1)
         along = z @ self._directions.T - self._offsets
         squares += (along**2 * (self._depths**-2.0 - 1)) @ self._owned
+        for k, c, shape in self._shaped:
+            e, log_jacobians = shape.inverse((z - c.mean) / c.scale)
+            squares[:, k] = np.einsum("ij,ij->i", e - z, e + z) - 2 * log_jacobians
+            squares[:, k] += (e @ c.axes.T) ** 2 @ (c.depths**-2.0 - 1)
         volumes = np.log(self.scales).sum(axis=1) + np.log(self._depths) @ self._owned
         return np.log(self.shares) - volumes - squares / 2
 

@@ -1,9 +1,9 @@
 """Discrete coordinates, as steps along a normal axis (chapter 8)."""
 
 import numpy as np
-from scipy import special
 
-from vrmc.core.distributions import Distribution, inside_unit_interval
+from vrmc.core.distributions import Distribution
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.scipy_distributions import Marginals, Product
 from vrmc.core.types import Array, IntArray
 from vrmc.methods.rare.quantiles import with_table
@@ -37,7 +37,7 @@ class Steps(Distribution):
         return self.points[self.step(z)]
 
     def from_uniform(self, u: Array) -> Array:
-        return self.from_normal(special.ndtri(inside_unit_interval(u)))
+        return self.from_normal(normal_quantile(u))
 
 
 def tabulate(dist: Distribution, points: int) -> tuple[Distribution, list[tuple[int, Steps]]]:

@@ -9,9 +9,9 @@ import warnings
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
-from vrmc.core.distributions import Distribution, inside_unit_interval
+from vrmc.core.distributions import Distribution
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.scipy_distributions import Marginals
 from vrmc.core.types import Array
 
@@ -55,7 +55,7 @@ class Tabulated(Distribution):
         return x
 
     def from_uniform(self, u: Array) -> Array:
-        return self.from_normal(special.ndtri(inside_unit_interval(u)))
+        return self.from_normal(normal_quantile(u))
 
 
 def with_table(block: Distribution, points: int) -> Distribution:

@@ -153,6 +153,22 @@ def test_regions_too_many_to_list_share_one_wide_normal():
     assert np.median([e.relative_error for e in estimates]) < 0.15
 
 
+def test_inputs_that_play_the_same_part_share_a_shape():
+    # A bundle fails when most of its fibres are weak, and any few may be strong.
+    event = field.rare_events()["bundle-failure"]
+    estimates = runs(event, 40_000, 3, method="cross-entropy")
+    assert_covers(estimates, event.probability)
+    # Normals alone give about 60.
+    assert max(e.diagnostics["effective_sample_size"] for e in estimates) > 200
+
+
+def test_lines_through_flat_regions_keep_their_allowance_out_of_the_standard_error():
+    event = known(lambda z: np.maximum(z[:, 0] - 4, -z[:, 0] - 4.3), PLANE, 0, sf(4) + sf(4.3))
+    (estimate,) = runs(event, 2_000, 1)
+    assert estimate.value == pytest.approx(event.probability, rel=1e-10)
+    assert estimate.relative_error < 1e-10 < estimate.margins["unseen event"].above / estimate.value
+
+
 def test_a_region_that_the_fit_loses_is_put_back(monkeypatch):
     def forgetful(pilot, proposal):
         return replace(proposal, components=proposal.components[:1])

@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vrmc.core.distributions import inside_unit_interval
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.problem import Values
 from vrmc.core.types import Array, IntArray
 from vrmc.methods.cross_entropy.mixture import choose, first_axis_to
@@ -59,7 +59,7 @@ class LineSampling:
     indices: Array  # the distances of the design points
     slopes: Array  # of the score there, or 0 where it has none
     shares: Array  # of the lines
-    log_probability: float  # roughly
+    log_masses: Array  # the regions' probabilities, roughly
     scale: float = 1.0  # of the normal that the feet are drawn from
     steps: int = 1  # of the search for a crossing
 
@@ -72,16 +72,23 @@ class LineSampling:
         lines = self.lines(u[:, :-1])
         *_, crossings = islice(self.crossings(lines, self.event.far_score), self.steps)
         t, log_ratios = check_points(crossings, u[:, -1])
-        log_weights = lines.log_weights + log_ratios - self.log_probability
+        log_total = special.logsumexp(self.log_masses)
+        log_weights = lines.log_weights + log_ratios - log_total
         hits = self.event.hits(lines.at(t), log_weights.__getitem__)
         signs, logs = corrected(lines, crossings, t, log_ratios, hits)
-        return Values.of(signs, len(u) * (self.steps + 1), log_weights=logs)
+        # The regions' probabilities are a control. Without it the values step from one region to
+        # the next, which a net integrates exactly but its error bar would take for variance.
+        control = special.softmax(self.log_masses) / self.shares - 1
+        values = signs * np.exp(logs - log_total) - control[lines.region]
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.abs(values)) + log_total
+        return Values.of(np.sign(values), len(u) * (self.steps + 1), log_weights=logs)
 
     def lines(self, u: Array) -> Lines:
         """Choose a region for each row, and a line parallel to its direction."""
         region, rest = choose(self.shares, u[:, 0])
         d, directions = self.directions.shape[1], self.directions[region]
-        e = special.ndtri(inside_unit_interval(np.column_stack([rest, u[:, 1:-1]])))[:, : d - 1]
+        e = normal_quantile(np.column_stack([rest, u[:, 1:-1]]))[:, : d - 1]
         feet = first_axis_to(directions, np.column_stack([np.zeros(len(u)), self.scale * e]))
         log_weights = (d - 1) * np.log(self.scale) - (self.scale**2 - 1) / 2 * (e * e).sum(axis=1)
         # The line passes its own plane faster than any other, and so overtakes each just once.

@@ -31,7 +31,9 @@ def try_lines(
         [(region.index, region.slope, region.log_probability) for region in regions]
     ).T
     prior, log_total = special.softmax(FLATTENING * log_masses), special.logsumexp(log_masses)
-    method = LineSampling(pilot.event, points / indices[:, None], indices, slopes, prior, log_total)
+    method = LineSampling(
+        pilot.event, points / indices[:, None], indices, slopes, prior, log_masses
+    )
     size = min(_size(pilot, len(regions)), pilot.remaining // 5)
     u = pilot.rng.random((size, method.dim))
     u[:, 0] = (np.arange(size) + u[:, 0]) / size  # so that each region gets its share
@@ -51,16 +53,20 @@ def try_lines(
     signs, logs = corrected(lines, crossings, t, log_ratios, hits)
     values = np.exp(logs - logs.max())
 
-    scale, squares = _best_scale(values, lines.feet)
-    by_region = np.sqrt(prior * np.bincount(lines.region, squares, len(prior)))
-    shares = _on_a_grid(prior + by_region / by_region.sum())
+    scale, moment = _best_scale(values, lines.feet)
     mean = np.mean(signs * values)
     # A variance that rests on a few lines is no guide, and is probably much larger.
     effective = values.sum() ** 2 / (values @ values)
     least = _FAR_SHORT + (log_estimate if np.isfinite(log_estimate) else log_total)
     trusted = mean > 0 and np.log(mean) + logs.max() > least and effective > np.sqrt(size) / 2
-    variance = max(np.mean(squares) / mean**2 - 1, 0.0) * (steps + 1) if trusted else np.inf
-    return replace(method, shares=shares, scale=scale, steps=steps), float(variance)
+    variance = max(moment / mean**2 - 1, 0.0) * (steps + 1) if trusted else np.inf
+    for k in np.unique(lines.region):
+        own = history[-1][lines.region == k]
+        log_masses[k] = special.logsumexp(own, b=prior[k] / len(own))
+    method = replace(
+        method, shares=_on_a_grid(prior), log_masses=log_masses, scale=scale, steps=steps
+    )
+    return method, float(variance)
 
 
 def _size(pilot: Pilot, regions: int) -> int:
@@ -71,16 +77,16 @@ def _relative_change(old: Array, new: Array) -> float:
     return float(np.abs(np.exp(old - new.max()) - np.exp(new - new.max())).mean())
 
 
-def _best_scale(values: Array, feet: Array) -> tuple[float, Array]:
-    """The scale of the feet with the least second moment, and each line's term in that moment."""
+def _best_scale(values: Array, feet: Array) -> tuple[float, float]:
+    """The scale of the feet with the least second moment, and that moment."""
     across, radii = feet.shape[1] - 1, (feet * feet).sum(axis=1)
     log_ratios = across * np.log(_SCALES) + np.outer(radii, _SCALES**-2 - 1) / 2
-    squares = values[:, None] ** 2 * np.exp(log_ratios)
     # Dividing by what equal values would give keeps the luck of the radii out of the choice.
     luck = np.exp(log_ratios).mean(axis=0) / (_SCALES**2 / np.sqrt(2 * _SCALES**2 - 1)) ** across
+    moments = values**2 @ np.exp(log_ratios) / len(values) / luck
     # Any scale but 1 brings weights that nets integrate less well, so it must gain a twentieth.
-    best = int(np.argmin(squares.mean(axis=0) / luck * np.where(_SCALES == 1, 0.95, 1)))
-    return float(_SCALES[best]), squares[:, best] / luck[best]
+    best = int(np.argmin(moments * np.where(_SCALES == 1, 0.95, 1)))
+    return float(_SCALES[best]), float(moments[best])
 
 
 def _on_a_grid(shares: Array) -> Array:

@@ -55,7 +55,7 @@ class RegionSearch:
         self.captures: dict[Region, int] = {}
         self._joined: dict[tuple[Region, Region], bool] = {}  # for the pairs that were tried
         self._descend = Descent(pilot)
-        self._log_estimate, self._most = -np.inf, MAX_COMPONENTS
+        self._log_estimate, self._sample = -np.inf, np.inf
         self._scale, self._spent = _NARROWEST, 0
         self._can_tell = False  # Until a wide point fails, there are no captures to go by.
         self.is_bounded = False  # A ray through some region leaves the event again.
@@ -67,16 +67,16 @@ class RegionSearch:
         reserve: float,
         failures: Array | None = None,
         log_estimate: float = -np.inf,
-        most: int = MAX_COMPONENTS,
+        sample: float = np.inf,
     ) -> None:
-        """Search until sure, until it has the `most` regions, or down to the pilot's `reserve`.
+        """Search until sure, until it has a `sample` of so many regions, or down to the `reserve`.
 
         `failures` are typical points of the event and `log_estimate` its rough probability, if
         another method has given them.
         """
         if self._descend.at_origin >= 0:  # Then no point is nearer, and no region stands apart.
             return
-        self._descend.reserve, self._log_estimate, self._most = reserve, log_estimate, most
+        self._descend.reserve, self._log_estimate, self._sample = reserve, log_estimate, sample
         with contextlib.suppress(OutOfBudgetError):
             if failures is not None and len(failures):
                 self._account_for(failures)
@@ -122,10 +122,15 @@ class RegionSearch:
         enough = min(_ENOUGH, self.pilot.budget / 2) / (1 if self._can_tell else 2)
         if self._spent < max(_LEAST_SHARE * self.pilot.budget, enough):
             return False
+        if (count := len(self.regions)) >= min(self._sample, MAX_COMPONENTS):
+            return True
+        # None of very many small regions matters, yet a sample of them does, if it is affordable.
+        if not self.describes_event and self._spent * self._sample < count * self.pilot.budget / 2:
+            return False
         sure = self.chance_of_a_miss() <= _SURE and self._singletons <= _MOST_SINGLETONS
         # Regions that wide points hardly ever hit would take far more than the budget.
         hopeless = self._spent > self.pilot.budget / 3 and sum(self.captures.values()) < 2
-        return sure or hopeless or len(self.regions) >= self._most
+        return sure or hopeless
 
     def _join_shoulders(self) -> None:
         """Find the regions that are only part of a likelier one.

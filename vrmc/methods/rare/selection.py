@@ -18,12 +18,13 @@ from vrmc.methods.rare.limit_state import Pilot
 from vrmc.methods.rare.line_sampling import LineSampling
 from vrmc.methods.rare.line_trial import SMALLEST_TRIAL, try_lines
 from vrmc.methods.rare.regions import MATTERS
-from vrmc.methods.rare.study import LIKELY, Study
+from vrmc.methods.rare.study import Study
 from vrmc.methods.rare.subset_simulation import SubsetSimulation
 
 AUTO, CROSS_ENTROPY, LINES, SUBSET = METHODS = "auto", "cross-entropy", "line-sampling", "subset"
 
 _BEST_FOR_POINTS = 3.0  # the V of a well fitted mixture; lines that match it need no rival
+_LIKELY = 0.03  # the share of the probability from which a hidden region is worth a warning
 
 
 @dataclass(frozen=True)
@@ -130,9 +131,7 @@ def _try_lines(study: Study) -> tuple[float, Plan]:
         f"Line sampling on nets: the event lies beyond {count}, the nearest at "
         f"{method.indices.min():.2f} standard deviations."
     )
-    # Lines leave a smooth function of d − 1 variables, where nets gain more than on hits.
-    advantage = 1 + 8 / max(study.pilot.dim - 1, 1) ** 2
-    return variance / advantage, Plan(method, explanation, (study.pilot.threshold,), len(regions))
+    return variance, Plan(method, explanation, (study.pilot.threshold,), len(regions))
 
 
 def _try_mixture(study: Study) -> tuple[float, Plan]:
@@ -156,7 +155,8 @@ def _spread_plan(study: Study, spread: NormalMixture) -> Plan:
         "directions."
     )
     levels, log_probability = (study.pilot.threshold,), study.known()[1]
-    return Plan(spread, explanation, levels, 1, log_probability, reaches_unlisted=LIKELY)
+    # It reached each region when that was left out of the fit, so it would reach another like them.
+    return Plan(spread, explanation, levels, 1, log_probability, reaches_unlisted=1.0)
 
 
 def _subset_plan(study: Study, splitting: SubsetSimulation) -> Plan:
@@ -164,9 +164,9 @@ def _subset_plan(study: Study, splitting: SubsetSimulation) -> Plan:
     explanation = f"Subset simulation through {len(splitting.levels) + 1} levels."
     plan = Plan(splitting, explanation, levels or (float(study.first.scores.max()),))
     hidden = sum(study.hidden_share(region, splitting) for region in study.search.regions)
-    if hidden < LIKELY:
+    if hidden < _LIKELY:
         # The chains find small regions for themselves, unless the search has met one that hides.
-        return plan if hidden else replace(plan, reaches_unlisted=LIKELY)
+        return plan if hidden else replace(plan, reaches_unlisted=_LIKELY)
     message = (
         "A likely region of the event shows in the score only from close by, so subset "
         'simulation may pass it by and be too low. Try method="line-sampling".'

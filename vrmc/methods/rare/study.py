@@ -26,8 +26,6 @@ from vrmc.methods.rare.subset_simulation import Population, SubsetSimulation, ch
 _FEW_INPUTS = 10  # so few that design points cost less than a climb through levels
 _MANY_INPUTS = 30  # with fewer, a slow climb by cross-entropy still arrives
 _SMALLEST_POPULATION = 60  # a dozen chains
-_POOR = 100.0  # a V at which the regions' centres are a better start than the climb's fit
-LIKELY = 0.03  # the share of the probability from which a hidden region is worth a warning
 _FEWEST_TO_SPREAD, _ENOUGH_TO_SPREAD = 8, 20  # regions, for one normal to be stretched over them
 _HOPELESS = 1e5  # a V that no further fitting has been seen to mend
 
@@ -91,9 +89,8 @@ class Study:
 
     def _spread(self, splitting: SubsetSimulation) -> NormalMixture | None:
         """A normal over regions too many to list, if it serves those that were not found."""
-        search, regions = self.search, self.search.regions
-        is_listed = self.regions and not search.unsure
-        if len(regions) < _FEWEST_TO_SPREAD or is_listed or search.may_have_missed(LIKELY):
+        regions, is_listed = self.search.regions, self.regions and not self.search.unsure
+        if len(regions) < _FEWEST_TO_SPREAD or is_listed:
             return None
         spread, left_out = spread_over(regions, self.pilot.rng)
         typical = spread.log_weights(splitting.failures)
@@ -137,8 +134,7 @@ class Study:
         """Cross-entropy at the threshold, from the regions found or else from a climb."""
         pilot, steps = self.pilot, self.pilot.event.steps
         regions = [(region.centre, region.log_probability) for region in self.search.regions]
-        has_fit = self.proposal and self.proposal.relative_variance < _POOR
-        if self.regions and not has_fit and not self.search.is_bounded:
+        if self.regions and not self.search.is_bounded:
             log_total = self.search.log_probability
             components = [
                 Component.at(centre, share=max(np.exp(log_mass - log_total), 1e-4))

@@ -102,11 +102,9 @@ def choose_levels(pilot: Pilot, points: Population, reserve: float = 0) -> Subse
         points, tuned = _next_population(
             points, level, steps, pilot.event, pilot.far_score, pilot.rng, tuning=1.5
         )
-        levels, step_sizes, steps = (
-            [*levels, level],
-            [*step_sizes, tuned],
-            0.85 * tuned,
-        )  # tighter next
+        levels.append(level)
+        step_sizes.append(tuned)
+        steps = 0.85 * tuned  # The next level is tighter.
     failed = points.scores >= pilot.threshold
     with np.errstate(divide="ignore"):
         logs.append(logs[-1] + np.log(failed.mean()))

@@ -162,6 +162,12 @@ def test_inputs_that_play_the_same_part_share_a_shape():
     assert max(e.diagnostics["effective_sample_size"] for e in estimates) > 200
 
 
+def test_a_costly_search_leaves_a_count_of_defaults_its_climb():
+    event = field.rare_events()["credit-1factor"]
+    estimates = runs(event, 8_192, 5)
+    assert np.median([abs(e.value / event.probability - 1) for e in estimates]) < 0.25
+
+
 def test_lines_through_flat_regions_keep_their_allowance_out_of_the_standard_error():
     event = known(lambda z: np.maximum(z[:, 0] - 4, -z[:, 0] - 4.3), PLANE, 0, sf(4) + sf(4.3))
     (estimate,) = runs(event, 2_000, 1)

@@ -58,13 +58,16 @@ class Study:
             self.find_regions()
         if not self.splitting and not self.regions:
             self.climb(0.45 * pilot.budget)
+        elif not is_smooth and pilot.dim > _MANY_INPUTS and not pilot.event.steps:
+            self._climb_in_step()  # With no slope to follow, the search may leave nothing for it.
         if self.splitting or self.proposal:
             self.find_regions()
 
     def known(self) -> tuple[Array, float]:
         """Typical points of the event, if there are any yet, and its rough log-probability."""
         if self.splitting:
-            return self.splitting.failures, self.splitting.log_probabilities[-1]
+            climbed = self.proposal.log_probability if self.proposal else -np.inf
+            return self.splitting.failures, max(self.splitting.log_probabilities[-1], climbed)
         if self.proposal and (hits := self.proposal.last):
             shares = np.cumsum(softmax(hits.log_weights))
             typical = np.searchsorted(shares, np.arange(0.005, 1, 0.01))
@@ -128,6 +131,7 @@ class Study:
             if is_slow and rounds > 2 and pilot.dim > _MANY_INPUTS:
                 break
             proposal = cross_entropy.raise_levels(pilot, proposal, pilot.remaining - size)
+        self.proposal = proposal
         return proposal
 
     def fit_mixture(self) -> Proposal:

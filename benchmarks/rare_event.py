@@ -7,6 +7,7 @@ installs the peers.
 import argparse
 import contextlib
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,6 +17,8 @@ import openturns as ot
 from scipy import special
 
 import vrmc
+from benchmarks.held_out_events import held_out_events
+from benchmarks.intervals import Outcome
 from benchmarks.race.scores import EVALUATIONS, Run, Score, best, take_turns
 from benchmarks.reporting import machine, markdown_table, publish
 from vrmc.core.scipy_distributions import as_distribution
@@ -29,6 +32,7 @@ SMALL = 2_000
 SEEDS = {SMALL: 20, EVALUATIONS: 5}
 ERRORS = RuntimeError, TypeError, ValueError  # OpenTURNS's own arrive as these
 OURS = "vrmc"
+ALONE = "vrmc picks", "error", "warn", "cover or warn"
 
 
 class Peer:
@@ -131,9 +135,7 @@ def _in_one_block(algorithm: Any, points: int) -> Any:
     return algorithm
 
 
-def race(
-    name: str, n: int, seeds: int, *, alone: bool = False
-) -> tuple[dict[str, Score], list[vrmc.Estimate]]:
+def race(name: str, n: int, seeds: int) -> tuple[dict[str, Score], list[vrmc.Estimate]]:
     """Each method's score on one event, a peer's at its best setting, and our own estimates."""
     event, estimates = EVENTS[name], []
 
@@ -141,11 +143,26 @@ def race(
         estimates.append(vrmc.rare_event(event.score, event.dist, event.threshold, n=n, rng=seed))
         return estimates[-1].value, n
 
-    peers, peer = {} if alone else SETTINGS, Peer(event, n)
-    rivals = {f"{k} {i}": partial(peer.run, s) for k in peers for i, s in enumerate(peers[k])}
+    peer = Peer(event, n)
+    rivals = {f"{k} {i}": partial(peer.run, s) for k in SETTINGS for i, s in enumerate(SETTINGS[k])}
     runs = take_turns({OURS: ours, **rivals}, range(1, seeds + 1))
     scores = {k: _score(k, rows, event.probability, n) for k, rows in runs.items()}
-    return {k: best(scores, k, per_second=False) for k in (OURS, *peers)}, estimates
+    return {k: best(scores, k, per_second=False) for k in (OURS, *SETTINGS)}, estimates
+
+
+def alone(event: Any, n: int, seeds: int) -> tuple[str, ...]:
+    """The columns `ALONE`, for our own runs on one event."""
+    run = partial(vrmc.rare_event, event.score, event.dist, event.threshold, n=n)
+    with warnings.catch_warnings(action="ignore", category=vrmc.ReliabilityWarning):
+        estimates = [run(rng=seed) for seed in range(1, seeds + 1)]
+    uncertainty = 2 * getattr(event, "error", 0.0)
+    outcomes = [Outcome.of(estimate, event.probability, uncertainty) for estimate in estimates]
+    return (
+        " or ".join(sorted({estimate.method for estimate in estimates})),
+        _error(np.sqrt(np.mean([o.error**2 for o in outcomes])) / event.probability),
+        f"{np.mean([o.warned for o in outcomes]):.0%}",
+        f"{np.mean([o.trusted for o in outcomes]):.0%}",
+    )
 
 
 def _score(name: str, runs: list[Run], exact: float, n: int) -> Score:
@@ -184,12 +201,16 @@ def main() -> None:
             f"At {n:,} evaluations its median error is **{median:.2g}**, it beats all three peers "
             f"on {wins} of them, and {warned:.0%} of its runs warn."
         )
-    harder = []
-    for name in (name for name in EVENTS if name not in CHALLENGE):
-        row, ours = race(name, EVALUATIONS, seeds[EVALUATIONS], alone=True)
-        picked = " or ".join(sorted({estimate.method for estimate in ours}))
-        warns = f"{sum(bool(estimate.diagnostics['warnings']) for estimate in ours)} of {len(ours)}"
-        harder.append((name, picked, warns, _error(row[OURS].error)))
+    others = [
+        (name, *alone(event, EVALUATIONS, seeds[SMALL]))
+        for name, event in EVENTS.items()
+        if name not in CHALLENGE
+    ]
+    held_out = [
+        (name, f"{n:,}", *alone(event, n, seeds[SMALL]))
+        for name, event in held_out_events().items()
+        for n in seeds
+    ]
     publish(
         "rare_event",
         f"`vrmc.rare_event` and three methods of OpenTURNS, on {len(CHALLENGE)} problems of the "
@@ -197,12 +218,15 @@ def main() -> None:
         markdown_table(("evaluations", "", *methods), summary, left=2),
         f"Events from other fields at {EVALUATIONS:,} evaluations, without the peers, which take "
         "minutes on the long paths among them:",
-        markdown_table(("event", "vrmc picks", "runs that warn", "error"), harder, left=2),
+        markdown_table(("event", *ALONE), others, left=2),
+        "Events that were written after the method was finished, and that it was not tuned on "
+        "(`benchmarks/held_out_events.py`):",
+        markdown_table(("event", "evaluations", *ALONE), held_out, left=3),
         "From `OMP_NUM_THREADS=1 python -m benchmarks.rare_event`. The challenge has more "
         "problems; these are the ones in `vrmc.problems.field`, whose probabilities were computed "
         "afresh, since some published ones are a few per cent off. An error is the relative root "
-        f"mean square over {seeds[SMALL]} seeds at the small budget and {seeds[EVALUATIONS]} at "
-        "the large one, so a single figure may be out by half. Pilots are counted.",
+        f"mean square over {seeds[SMALL]} seeds, so a single figure may be out by a third. The "
+        f"race at the large budget has only {seeds[EVALUATIONS]}. Pilots are counted.",
         "On each problem, each peer is shown at whichever of its settings did best. "
         "`SubsetSampling` and `StandardSpaceCrossEntropyImportanceSampling` keep a tenth or a "
         "quarter of their points, with sample sizes set from the true probability. Importance "

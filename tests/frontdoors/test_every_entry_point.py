@@ -193,18 +193,9 @@ def test_scipy_distributions_work(run, dist, exact):
 
 @for_each(WITH_A_FUNCTION | RARE | LEVELS, but=["particles"])  # whose budget does not count f
 @pytest.mark.parametrize("exception", [KeyboardInterrupt, ArithmeticError])
-def test_an_interrupted_run_keeps_its_estimate(run, exception):
-    sizes = []
-
-    def tires(z):
-        sizes.append(len(z))
-        if sum(sizes) > 100_000:
-            raise exception("mine")
-        return well(z)
-
-    with pytest.raises(exception, match="mine") as caught:
-        run(tires, n=2**17)
-    assert 0 < caught.value.partial_estimate.n_evals <= 2**17
+def test_an_interrupted_run_keeps_its_estimate(run, exception, interrupted):
+    so_far = interrupted(lambda f: run(f, n=2**17), well, after=100_000, exception=exception)
+    assert 0 < so_far.n_evals <= 2**17
 
 
 @for_each(METHODS)
@@ -297,15 +288,6 @@ def test_nested_says_what_shape_f_receives():
         vrmc.nested(lambda mean: mean[:, 0], lambda x, xi: first(x + xi), Z, Z)
 
 
-def test_an_interrupted_particle_run_keeps_its_estimate():
-    sizes = []
-
-    def tires(z):
-        sizes.append(len(z))
-        if sum(sizes) > 40_000:
-            raise KeyboardInterrupt
-        return well(z)
-
-    with pytest.raises(KeyboardInterrupt) as caught:
-        by_particles(tires, Z, n=2**17, rng=1)
-    assert_agrees(caught.value.partial_estimate, 0.5)
+def test_an_interrupted_particle_run_keeps_its_estimate(interrupted):
+    so_far = interrupted(lambda f: by_particles(f, Z, n=2**17, rng=1), well, after=40_000)
+    assert_agrees(so_far, 0.5)

@@ -222,18 +222,8 @@ def test_an_unknown_method_lists_the_names():
 
 
 @pytest.mark.parametrize("exception", [KeyboardInterrupt, ArithmeticError])
-def test_an_interrupted_run_keeps_its_estimate(run, exception):
-    sizes = []
-
-    def tires(x):
-        sizes.append(len(x))
-        if sum(sizes) > 700_000:
-            raise exception("mine")
-        return np.exp(x)
-
-    with pytest.raises(exception, match="mine") as caught:
-        run(tires, n=2**20)
-    so_far = caught.value.partial_estimate
+def test_an_interrupted_run_keeps_its_estimate(run, exception, interrupted):
+    so_far = interrupted(lambda f: run(f, n=2**20), np.exp, after=700_000, exception=exception)
     assert 300_000 < so_far.n_evals <= 700_000
     assert_agrees(so_far, np.e - 1)
 

@@ -45,18 +45,11 @@ def test_a_copied_function_and_given_controls_keep_a_second_net():
     assert copied.diagnostics["replicates"] > 1 and controlled.diagnostics["replicates"] > 1
 
 
-def test_an_interrupted_run_leaves_an_estimate():
-    spent = []
-
-    def f(u):
-        spent.append(len(u))
-        if sum(spent) > 30_000:
-            raise KeyboardInterrupt
-        return median_of_five(u)
-
-    with pytest.raises(KeyboardInterrupt) as caught:
-        vrmc.integrate(f, vrmc.Uniform(5), rng=0)
-    assert_agrees(caught.value.partial_estimate, 0.5, within=2e-3)
+def test_an_interrupted_run_leaves_an_estimate(interrupted):
+    so_far = interrupted(
+        lambda f: vrmc.integrate(f, vrmc.Uniform(5), rng=0), median_of_five, after=30_000
+    )
+    assert_agrees(so_far, 0.5, within=2e-3)
 
 
 @pytest.mark.parametrize("rate", [1.0, 1.6, 3.0])

@@ -97,6 +97,12 @@ def test_table_cells(shown, item, text):
     assert shown[0]["text/markdown"].splitlines()[-1].strip("| ") == text
 
 
+def test_a_table_shows_a_margin_that_dwarfs_the_standard_error(shown):
+    step = vrmc.integrate(lambda u: u < 0.5, vrmc.Uniform(1), method=vrmc.Stratified(10), n=400)
+    table(["x"], [[step]])
+    assert "0.5 ± 0 (unseen jump up to 0.0092)" in shown[0]["text/markdown"]
+
+
 def test_a_ragged_table_is_refused():
     with pytest.raises(ValueError, match="row 2 has 1 cells"):
         table(["a", "b"], [[1, 2], [3]])

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
+from vrmc.core.estimate import Estimate
 from vrmc.core.formatting import from_log, with_error
 from vrmc.teaching._display import publish
 
@@ -55,7 +56,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, digits: int =
         The column titles.
     rows : iterable of sequences
         A cell is Markdown text (mathematics allowed), an integer, a float, an estimate, a pair
-        ``(value, standard_error)``, or None for a dash.
+        ``(value, standard_error)``, or None for a dash. As when it is printed, an estimate shows
+        any margin that dwarfs its standard error.
     digits : int, optional
         Significant digits of floats. An estimate gets the digits that its error supports.
 
@@ -133,7 +135,8 @@ def _cell(item: Any, digits: int) -> str:
     if hasattr(item, "standard_error"):
         if item.value == 0 and math.isfinite(getattr(item, "log_value", -math.inf)):
             return from_log(item.log_value, item.relative_error)
-        return plus_minus(item.value, item.standard_error)
+        margin = item._dominant_margin() if isinstance(item, Estimate) else ""
+        return plus_minus(item.value, item.standard_error) + (f" ({margin})" if margin else "")
     if isinstance(item, tuple):
         return plus_minus(*item)
     if isinstance(item, bool):

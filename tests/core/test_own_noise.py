@@ -2,6 +2,8 @@
 
 import multiprocessing
 import random
+import sys
+import types
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -10,7 +12,7 @@ from scipy import stats
 from statistical import assert_rate_at_least, over_seeds
 
 import vrmc
-from vrmc.core.generators import CopiedGenerators
+from vrmc.core.generators import CopiedGenerators, every_generator, is_generator
 
 U = vrmc.Uniform(1)
 MODULE_LEVEL = np.random.default_rng(5)
@@ -59,6 +61,13 @@ def test_only_a_generator_that_was_drawn_from_is_reseeded():
     expected = np.random.default_rng(1).random(2)
     assert idle.random() == expected[0]
     assert used.random() not in expected
+
+
+def test_a_generator_of_pytorchs_is_found_though_the_collector_does_not_list_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", types.SimpleNamespace(Generator=complex))
+    holder = [complex(3, 4)]
+    assert is_generator(holder[0])
+    assert holder[0] in set(every_generator())
 
 
 def kinds(estimate):

@@ -34,15 +34,18 @@ class CopiedGenerators:
 
 
 def is_generator(item: Any) -> bool:
-    return isinstance(item, np.random.BitGenerator) or type(item) is random.Random
+    kinds = random.Random, getattr(sys.modules.get("torch"), "Generator", None)
+    return isinstance(item, np.random.BitGenerator) or type(item) in kinds
 
 
 def every_generator() -> Iterator[Any]:
     """All those in this process, which takes some tens of milliseconds to find."""
-    kinds = {random.Random, *np.random.BitGenerator.__subclasses__()}
-    yield from (each for each in gc.get_objects() if type(each) in kinds)
+    kinds, objects = {random.Random, *np.random.BitGenerator.__subclasses__()}, gc.get_objects()
+    yield from (each for each in objects if type(each) in kinds)
     if torch := sys.modules.get("torch"):
-        yield torch.default_generator
+        # The collector does not list PyTorch's, but it lists the objects that hold them.
+        kind, held = torch.Generator, gc.get_referents(*objects)
+        yield from {each for each in held if type(each) is kind}
 
 
 def _state(generator: Any) -> Any:

@@ -117,10 +117,25 @@ def test_steps_that_straddle_a_kink_of_the_mean_cover_or_warn(f, dist, at, exact
     assert_rate_at_least((low < exact) & (exact < high) | [warned(e) for e in runs], 0.93)
 
 
+def test_a_step_is_shortened_to_clear_a_kink_of_the_mean():
+    f, dist, at, *_ = KINKS["near"]
+    runs = over_seeds(lambda s: vrmc.gradient(f, dist, at, method="sobol", n=2**15, rng=s), 8)
+    assert_rate_at_least([not warned(e) for e in runs], 0.85)
+
+
 def test_an_unused_parameter_is_named():
     with pytest.warns(vrmc.ReliabilityWarning, match=r"did not change with theta\[1\] "):
         est = vrmc.gradient(lambda z, t: t[0] * z[:, 0] ** 2, Z, [1, 2], n=20_000, rng=1)
     assert len(est.diagnostics["warnings"]) == 1
+
+
+def test_an_unused_parameter_does_not_hide_too_few_hits_for_another():
+    def f(z, t):
+        return z[:, 0] < t[0]
+
+    with pytest.warns(vrmc.ReliabilityWarning) as caught:
+        vrmc.gradient(f, Z, [0, 2], step=0.001, method="plain", n=90_000, rng=1)
+    assert any("output 0" in str(warning.message) for warning in caught)
 
 
 def test_two_outputs_are_refused_for_what_they_are():

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from vrmc.core.delta_method import linear_map
 from vrmc.core.error_budget import ROUNDING_ERROR
-from vrmc.core.estimate import Estimate
+from vrmc.core.estimate import Estimate, findings_of
 from vrmc.core.findings import Finding, Kind
 from vrmc.core.problem import Values
 from vrmc.core.tolerance import Tolerance
@@ -128,12 +128,10 @@ def _with_idle_parameters(gradient: Estimate) -> Estimate:
     is_idle = np.equal(gradient.value, 0) & np.equal(gradient.standard_error, 0)
     if not is_idle.any():
         return gradient
-    subjects = [f"output {j} " if is_idle.size > 1 else "" for j in np.flatnonzero(is_idle)]
-    kept = [
-        finding
-        for finding in gradient.diagnostics["warnings"]
-        if finding.kind != Kind.FEW_HITS or not any(subject in finding for subject in subjects)
-    ]
+    kept = gradient.diagnostics["warnings"]
+    # Each idle parameter raised one of these. Any more are about other parameters.
+    if len(findings_of(gradient, Kind.FEW_HITS)) <= is_idle.sum():
+        kept = [finding for finding in kept if finding.kind != Kind.FEW_HITS]
     message = (
         f"`f` did not change with {listed(is_idle)} at any point. A parameter that `f` does not "
         "use has the derivative 0, and can be left out of `at`. If it matters only in a rare "

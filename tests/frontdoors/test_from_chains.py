@@ -134,6 +134,7 @@ def test_units_do_not_matter(unit):
         (X[0, :, 0] + np.repeat([0, 3], 500), "halves of the chain disagree"),
         (np.repeat([[0.0], [1.0]], 100, axis=1), "chains disagree"),
         (X[:, :20, 0], "too short"),
+        (autoregressive(0.8, (40, 60), 1), "too short"),
         (X[..., 0] + 30 * 0.8 ** np.arange(1_000), "warm-up"),
         (autoregressive(0.8, (32, 500), 1).T, "swapaxes"),
         (np.full((4, 100), 0.1), "are equal"),

@@ -85,3 +85,9 @@ def test_no_hits_warns():
 def test_bad_input_is_refused_by_name(arguments, message):
     with pytest.raises(ValueError, match=message):
         vrmc.post_stratify(*arguments)
+
+
+def test_very_unequal_means_are_not_taken_for_a_heavy_tail():
+    means, labels = np.linspace(1 / 400, 1, 400) ** -0.9, np.arange(3_600) % 400
+    y = means[labels] + np.random.default_rng(1).standard_normal(len(labels))
+    assert not vrmc.post_stratify(y, labels, np.full(400, 1 / 400)).diagnostics["warnings"]

@@ -342,3 +342,8 @@ def test_a_starved_flat_stratum_beside_a_varied_one_leaves_room_for_hits():
     method = Stratified(strata=2, allocation=[1, 100])
     estimates = over_seeds(lambda seed: vrmc.integrate(f, U, n=4_000, method=method, rng=seed), 400)
     assert_covers(estimates, 0.265)
+
+
+def test_the_few_points_across_a_jump_are_not_taken_for_the_tail_of_an_unbounded_function():
+    estimates = runs(lambda u: u**-0.2 + 20 * (u < 0.51), U, "stratified", 2000, 40)
+    assert_rate_at_least([not warned(est) for est in estimates], 0.9)

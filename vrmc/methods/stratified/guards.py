@@ -6,7 +6,7 @@ import numpy as np
 
 from vrmc.core.columns import rescale
 from vrmc.core.error_budget import UNSEEN_EVENT, UNSEEN_HITS, UNSEEN_JUMP, Margin
-from vrmc.core.estimate import Estimate
+from vrmc.core.estimate import Estimate, findings_of
 from vrmc.core.findings import Finding, Kind
 from vrmc.core.margins import with_tail_margin
 from vrmc.core.summary import summarise
@@ -70,14 +70,14 @@ def _on_a_grid(
     means = record.means.reshape(grid)
     weights = (probabilities[:, None] / record.counts).reshape(grid)
     stds = np.sqrt(record.squares / (record.counts - 1)).reshape(grid)
-    straddled = _effect_across_a_jump(record, means, weights)
-    # The few points across a jump are a binomial count, not the start of a long tail.
-    assert pooled.residuals is not None
-    residuals = replace(pooled.residuals, ends=pooled.residuals.ends * (straddled == 0)[:, None])
-    estimate = summarise(replace(pooled, residuals=residuals), coefficients)
+    estimate = summarise(pooled, coefficients)
+    if findings_of(estimate, Kind.SKEWED) and _rests_on_a_jump(record, means, weights):
+        # The few points across a jump are a binomial count, which the skewness margin covers.
+        kept = tuple(f for f in estimate.diagnostics["warnings"] if f.kind != Kind.SKEWED)
+        estimate = replace(estimate, diagnostics={**estimate.diagnostics, "warnings": kept})
 
     unseen = hidden_jump(means, stds, weights) + spilled_jump(stds, weights)
-    sizes, exponent = UNSEEN_HITS * unseen + straddled, record.exponent
+    sizes, exponent = UNSEEN_HITS * unseen, record.exponent
     if pooled.points.self_normalised:
         sizes, exponent = sizes / pooled.moments.mean[-1], exponent - pooled.moments.exponent[-1]
     margin = np.zeros(pooled.moments.n_outputs)
@@ -88,12 +88,10 @@ def _on_a_grid(
     return estimate.with_margin(UNSEEN_JUMP, margin, margin)
 
 
-def _effect_across_a_jump(record: StratumRecord, means: Array, weights: Array) -> Array:
-    """One point's effect on the estimate, where a few points across a jump carry the variance."""
+def _rests_on_a_jump(record: StratumRecord, means: Array, weights: Array) -> bool:
+    """Whether the points that carry the variance stay within the gap between two strata."""
     total = record.contributions.sum(axis=0)
-    few = total**2 < _STEADY_DOF * record.satterthwaite
-    if not few.any():
-        return np.zeros_like(total)
-    effect = np.sqrt(2 * record.satterthwaite / np.where(few, total, np.inf)) / record.counts.sum()
+    # How far a typical one of them moves the estimate.
+    effect = np.sqrt(2 * record.satterthwaite / np.where(total > 0, total, 1)) / record.counts.sum()
     height = straddled_jump(means, record.contributions, weights)
-    return np.where(effect < _MOST_EFFECT_OF_A_JUMP * height, effect, 0.0)
+    return bool(np.all(effect <= _MOST_EFFECT_OF_A_JUMP * height))

@@ -14,8 +14,6 @@ import numpy as np
 
 from vrmc.core.types import Array
 
-_UNEVEN = 1.5  # Rounding the counts does not make weights differ by more.
-
 
 def hidden_jump(means: Array, stds: Array, weights: Array) -> Array:
     """How far one point could move the estimate by crossing a jump that none has crossed.
@@ -55,8 +53,7 @@ def spilled_jump(stds: Array, weights: Array) -> Array:
     largest = np.zeros(stds.shape[-1])
     for std, weight in _along_each_axis(stds, weights):
         for here, beside in ((np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:])):
-            extra_weight = weight[here] - _UNEVEN * weight[beside]
-            effects = (std[here] == 0) * std[beside] * extra_weight
+            effects = (std[here] == 0) * std[beside] * (weight[here] - weight[beside])
             largest = np.maximum(largest, effects.reshape(-1, len(largest)).max(axis=0))
     return largest
 

@@ -122,6 +122,12 @@ def test_strata_that_do_not_make_up_the_law_warn(method):
         run(method)
 
 
+def test_every_coordinate_of_the_users_strata_is_checked():
+    method = vrmc.Stratified([(1, vrmc.Uniform(high=[1] * 29 + [0.8]))])
+    with pytest.warns(vrmc.ReliabilityWarning, match="coordinate 29"):
+        vrmc.integrate(lambda u: u.sum(axis=1), vrmc.Uniform(30), method=method, n=4096, rng=1)
+
+
 @pytest.mark.parametrize("n", [200, 4000])
 def test_true_strata_of_a_discrete_law_raise_no_doubt(n):
     strata = [(0.02, lambda n, rng: np.zeros(n)), (0.98, stats.randint(1, 50))]

@@ -22,7 +22,8 @@ from vrmc.core.types import Array
 Names = Mapping[str, int | slice]
 
 SMALLEST_TAIL = 1e-300  # a probability that still has all its digits
-_INPUT_ROUNDING = 1e-10  # how far a computed correlation may stray from a valid one
+NORMAL_REACH = 9  # standard deviations, beyond which a normal tail is lost in rounding
+INPUT_ROUNDING = 1e-8  # passes computed correlations and probabilities, but not rounded ones
 
 
 class Distribution(ABC):
@@ -229,6 +230,11 @@ class Constant(Distribution):
         return f"{self.value:g}"
 
 
+def two_sided_quantile(below: Array, above: Array) -> Array:
+    """Φ⁻¹ of each probability `below`, from whichever of its two sides has the more digits."""
+    return np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))
+
+
 def _dimension(d: int | None, *parameters: Any) -> int:
     if d is None:
         d = max((len(p) for p in parameters if np.ndim(p) > 0), default=1)
@@ -254,15 +260,15 @@ def covariance_root(cov: ArrayLike, dim: int, name: str = "cov") -> Array:
     scales = np.where(std > 0, std, 1.0)
     with np.errstate(over="ignore"):
         correlation = matrix / scales / scales[:, None]
-    if (largest := np.abs(correlation).max()) > 1 + _INPUT_ROUNDING:
+    if (largest := np.abs(correlation).max()) > 1 + INPUT_ROUNDING:
         raise ValueError(f"{impossible} it implies a correlation of {largest:.6g}.")
-    if np.abs(correlation - correlation.T).max() > _INPUT_ROUNDING:
+    if np.abs(correlation - correlation.T).max() > INPUT_ROUNDING:
         raise ValueError(f"`{name}` must be symmetric.")
     try:
         return std[:, None] * linalg.cholesky(correlation, lower=True)
     except linalg.LinAlgError:
         variances, axes = linalg.eigh(correlation)
-    if variances[0] < -_INPUT_ROUNDING * dim:
+    if variances[0] < -INPUT_ROUNDING * dim:
         raise ValueError(f"{impossible} its correlations have the eigenvalue {variances[0]:.3g}.")
     variances[0] = 0.0  # Cholesky's failure showed that.
     kept = np.where(variances > dim * np.finfo(float).eps * variances[-1], variances, 0.0)

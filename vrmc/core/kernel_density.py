@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from vrmc.core.distributions import Distribution, Normal
+from vrmc.core.distributions import NORMAL_REACH, Distribution, Normal, two_sided_quantile
 from vrmc.core.empirical import principal_order
 from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.types import Array
 
 _NODES_PER_BANDWIDTH = 16  # of the table of quantiles, whose error falls as the fourth power
-_NEAR, _FAR = 9, 35  # bandwidths: where a kernel is lost in rounding, and where it underflows
+_FAR = 35  # bandwidths, where a kernel underflows
 
 
 class KernelDensity(Distribution):
@@ -26,7 +26,7 @@ class KernelDensity(Distribution):
         order = order[kde.weights[order] > 0]
         self.centres, self.weights = kde.dataset.T[order].astype(np.float64), kde.weights[order]
         below, above = np.cumsum(self.weights)[:-1], np.cumsum(self.weights[::-1])[-2::-1]
-        self._edges = _normal_scores(below, above)
+        self._edges = two_sided_quantile(below, above)
 
     @property
     def width(self) -> int:
@@ -59,12 +59,14 @@ class KernelQuantiles(Distribution):
         bandwidth, origin = density.kernel.std[0], density.centres[0, 0]
         centres = (density.centres[:, 0] - origin) / bandwidth
         cells = np.unique(np.floor(centres))
-        near = np.unique(cells[:, None] + np.arange(-_NEAR, _NEAR + 1))
-        tails = np.r_[np.arange(-_FAR, -_NEAR), cells[-1] + np.arange(_NEAR + 1, _FAR)]
+        near = np.unique(cells[:, None] + np.arange(-NORMAL_REACH, NORMAL_REACH + 1))
+        tails = np.r_[
+            np.arange(-_FAR, -NORMAL_REACH), cells[-1] + np.arange(NORMAL_REACH + 1, _FAR)
+        ]
         steps = np.arange(_NODES_PER_BANDWIDTH) / _NODES_PER_BANDWIDTH
         nodes = np.sort(np.r_[(near[:, None] + steps).ravel(), tails])
         below, above, height = np.transpose([_at(t - centres) @ density.weights for t in nodes])
-        z = _normal_scores(below, above)
+        z = two_sided_quantile(below, above)
         # Across a gap in the data, the distribution function is flat to within rounding.
         rising = np.isfinite(z) & (z > np.r_[-np.inf, np.maximum.accumulate(z)[:-1]])
         z, nodes, height = z[rising], nodes[rising], height[rising]
@@ -88,8 +90,3 @@ class KernelQuantiles(Distribution):
 def _at(t: Array) -> Array:
     """A standard kernel's mass below and above t, and √(2π) times its density."""
     return np.array([special.ndtr(t), special.ndtr(-t), np.exp(-(t**2) / 2)])
-
-
-def _normal_scores(below: Array, above: Array) -> Array:
-    """Φ⁻¹ of each probability, from whichever of its two sides has the more digits."""
-    return np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))

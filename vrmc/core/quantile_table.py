@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import special
 
+from vrmc.core.distributions import two_sided_quantile
 from vrmc.core.types import Array
 
 # The density is fitted on panels, each by a Chebyshev series through these nodes.
@@ -128,7 +129,7 @@ def _inverse(edges: Array, series: Array, error: float, worst: float) -> Any:
     t = (edges[:-1, None] + half * (cuts + 1)).ravel()[1:]
     density = np.exp(chebyshev.chebval(cuts, series.T)).ravel()[1:] / total
     below, above = np.cumsum(cells)[:-1] / total, np.cumsum(cells[::-1])[-2::-1] / total
-    z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    z = two_sided_quantile(below, above)
     slopes = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / density
     # The cells of a very narrow panel may hold less than the rounding error of a probability.
     rises = np.diff(np.maximum.accumulate(z), prepend=-np.inf) > _WANTED_ERROR

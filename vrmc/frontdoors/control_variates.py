@@ -24,9 +24,7 @@ from vrmc.core.summary import summarise
 from vrmc.core.tally import Tally
 from vrmc.core.types import Array
 from vrmc.frontdoors.nonlinear_controls import NONLINEAR_FORMS, nonlinear_estimate
-from vrmc.methods.control_variates import as_coefficients
-
-_FOLDS = 10  # each fit then has nine tenths of the rows, and ten fits are cheap
+from vrmc.methods.control_variates import FOLDS, as_coefficients
 
 
 def control_variates(
@@ -199,7 +197,7 @@ def _in_column_order(means: Any, x: Any) -> Any:
 def _cross_fit(values: Values, tally: Tally) -> Estimate:
     """No row is corrected with a coefficient that has seen it, so every row is unbiased."""
     y, controls = values.outputs, values.controls
-    count = min(_FOLDS, len(y))
+    count = min(FOLDS, len(y))
     folds = [slice(start, None, count) for start in range(count)]
     columns = values.columns()
     parts = [Moments.of(columns.with_rows(columns.data[fold])) for fold in folds]

@@ -17,6 +17,8 @@ from vrmc.core.runner import Runner
 from vrmc.core.sampler import Method, Sampler, as_method
 from vrmc.core.types import Array
 
+FOLDS = 10  # of a cross-fit: each fit then has nine tenths of the sample, and ten fits are cheap
+
 
 class ControlVariates(Method):
     """Choose how the `controls` of `integrate` get their coefficients.

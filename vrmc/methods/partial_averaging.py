@@ -13,10 +13,9 @@ from abc import abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from vrmc.core.arguments import as_count, as_finite_array, as_function
-from vrmc.core.diagnostics import FALSE_ALARM, FEWEST_HITS, MOST_REPORTED
+from vrmc.core.diagnostics import FEWEST_HITS, MOST_REPORTED
 from vrmc.core.distributions import Distribution
 from vrmc.core.estimate import float_or_frozen_array
 from vrmc.core.findings import Kind
@@ -27,9 +26,9 @@ from vrmc.core.sampler import PROBE_POINTS, Method, Sampler, as_method
 from vrmc.core.types import Array, Function
 from vrmc.core.user_function import UserFunction
 from vrmc.methods import plain  # noqa: F401  (importing a method registers its name)
+from vrmc.methods.declarations import CHECKED_POINTS, allowed_gap
 
-# With fewer points the mean gap is far from normal. More would only cost time and memory.
-_FEWEST_CHECKED, _MOST_CHECKED = 50, 4096
+_FEWEST_CHECKED = 50  # With fewer points the mean gap is far from normal.
 _BUDGET_PER_CHECKED_POINT = 40  # A point costs two evaluations, so the check takes 5%.
 
 
@@ -64,7 +63,7 @@ class _PartialAveraging(Method):
             )
         points = self.check
         if points is None:
-            points = min(runner.planned // _BUDGET_PER_CHECKED_POINT, _MOST_CHECKED)
+            points = min(runner.planned // _BUDGET_PER_CHECKED_POINT, CHECKED_POINTS)
         if points >= _FEWEST_CHECKED:
             self._compare(*_paired_values(problem, averaged, points, runner), runner)
         return self.sampling.prepare(averaged, runner)
@@ -77,9 +76,7 @@ class _PartialAveraging(Method):
         scale = np.maximum(np.abs([raw, averaged]).max(axis=(0, 1)), np.finfo(float).tiny)
         gaps = raw / scale - averaged / scale
         gap, error = gaps.mean(axis=0), gaps.std(axis=0, ddof=1) / np.sqrt(n)
-        # The gaps are often very skewed. As in Bernstein's inequality, the largest adds a term.
-        z = -special.ndtri(FALSE_ALARM / (2 * outputs))
-        allowed = z * error + z**2 / 2 * np.abs(gaps).max(axis=0) / n + 1e-12
+        allowed = allowed_gap(error, np.abs(gaps).max(axis=0) / n, outputs) + 1e-12
         # Where f hardly ever leaves one value, as for a rare event, these points say nothing.
         telling = np.count_nonzero(raw != np.median(raw, axis=0), axis=0) >= FEWEST_HITS
         for j in np.flatnonzero(telling & (np.abs(gap) > allowed))[:MOST_REPORTED]:

@@ -22,15 +22,14 @@ from vrmc.core.arguments import as_count, as_finite_array, as_function
 from vrmc.core.distributions import Normal, Uniform, inside_unit_interval
 from vrmc.core.named import by_name
 from vrmc.core.problem import Problem, Values
+from vrmc.core.regression import RANK_TOLERANCE
 from vrmc.core.runner import Runner
 from vrmc.core.sampler import Method, Sampler, as_sampling_of_dist
 from vrmc.core.types import Array, Function
 from vrmc.core.user_function import UserFunction
 
 _MOST_NODES = 6  # More would make the interpolation weights large and noisy.
-_NORMAL_REACH = 5.5  # A kink further out than this is left inside a piece.
-_UNIFORM_MARGIN = 1e-9  # keeps the search off the faces, where a quantile is infinite
-_CANCELLED = 1e-11  # A sum this much smaller than its terms is the rule's rounding error.
+_REACH = 5.5  # as a normal score. A kink further out than this is left inside a piece.
 
 
 class Preintegration(Method):
@@ -166,8 +165,7 @@ class _Lines:
             points = bases.T[:, line.astype(np.intp)] + np.outer(self.direction, position)
             return self.kink(self.to_points(points.T))[:, 0]
 
-        ends = (_UNIFORM_MARGIN, 1 - _UNIFORM_MARGIN)
-        ends = (-_NORMAL_REACH, _NORMAL_REACH) if self.is_normal else ends
+        ends = (-_REACH, _REACH) if self.is_normal else tuple(special.ndtr([-_REACH, _REACH]))
         lines = np.arange(len(bases), dtype=np.float64)
         found = find_root(height, ends, args=(lines,), tolerances={"xatol": 1e-10}, maxiter=60)
         low_is_closer = np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1])
@@ -221,5 +219,6 @@ def sum_over_lines(values: Values, weights: Array) -> Values:
     watched = None if values.watched is None else collapse(values.watched)
     outputs, controls = collapse(values.outputs), collapse(values.controls)
     # A control that the rule integrates exactly leaves rounding error, which must not be fitted.
-    controls[np.abs(controls) < _CANCELLED * collapse(np.abs(values.controls), np.abs(weights))] = 0
+    sizes = collapse(np.abs(values.controls), np.abs(weights))
+    controls[np.abs(controls) < RANK_TOLERANCE * sizes] = 0
     return Values(outputs, controls, values.n_evals, log_weights, watched=watched)

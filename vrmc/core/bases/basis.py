@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vrmc.core.arguments import as_count, as_real_array
+from vrmc.core.batches import rows_in_memory
 from vrmc.core.distributions import Distribution
 from vrmc.core.limits import MAX_BASIS_SIZE
 from vrmc.core.types import Array, IntArray
-
-# Each function costs a NumPy call for each block of points, so blocks must not be too short.
-_BLOCK_ENTRIES, _FEWEST_ROWS, _MOST_ROWS = 2**20, 512, 8_192
 
 
 class Basis(ABC):
@@ -91,7 +89,7 @@ class Basis(ABC):
         if weights.shape[:1] != (len(self),):
             raise ValueError(f"`coefficients` must have {len(self)} rows, not {weights.shape}.")
         total = np.zeros((len(points), *weights.shape[1:]))
-        step = min(max(_BLOCK_ENTRIES // max(self._scratch, 1), _FEWEST_ROWS), _MOST_ROWS)
+        step = rows_in_memory(max(self._scratch, 1))
         for start in range(0, len(points) if len(self) else 0, step):
             total[start : start + step] = self._rows(points[start : start + step]).T @ weights
         return total

@@ -26,14 +26,12 @@ from vrmc.methods import plain  # noqa: F401  (registers the default `sampling`)
 from vrmc.methods.antithetic import Antithetic
 from vrmc.methods.basis.fitting import fit_coefficients
 from vrmc.methods.basis.mean_checks import averages_to_zero, check_declared_means
-from vrmc.methods.basis.pilot import PilotSample
+from vrmc.methods.basis.pilot import OBSERVATIONS_PER_TERM, PilotSample
 from vrmc.methods.basis.residual import residual_problem, weight_unit, with_weights_applied
 from vrmc.methods.basis.search import first_candidates, grow_and_select
 from vrmc.methods.basis.selection import select_terms
 
-_SMALLEST_PILOT = 8  # observations: the fewest that leave a variance once a term or two is fitted
 _SAMPLE_PER_PILOT = 6  # before a tolerance may stop; with less, the fit's errors go unseen
-_LARGEST_DEFAULT_PILOT = 2**14  # eight observations for each term of the largest basis
 
 
 class BasisControls(Method, name="basis"):
@@ -121,7 +119,8 @@ class BasisControls(Method, name="basis"):
         self.basis = basis
         self.fit = as_choice(fit, "fit", ("least_squares", "averages"))
         self.share = None if share is None else as_fraction(share, "share")
-        self.pilot = None if pilot is None else as_count(pilot, "pilot", least=2 * _SMALLEST_PILOT)
+        least = 2 * OBSERVATIONS_PER_TERM
+        self.pilot = None if pilot is None else as_count(pilot, "pilot", least=least)
         self.sampling = as_sampling_of_dist(sampling, type(self).__name__)
 
     @property
@@ -133,7 +132,7 @@ class BasisControls(Method, name="basis"):
         if self._points_per_observation == 2 and candidates is not None:
             candidates = candidates._without_odd_functions()
         size = self._pilot_size(problem, runner, 0 if self.select else len(candidates or ()))
-        if candidates is None or size < _SMALLEST_PILOT:
+        if candidates is None or size < OBSERVATIONS_PER_TERM:
             cause = "no basis is known for `dist`" if candidates is None else "`n` is too small"
             runner.explain(f"No controls were built, because {cause}.")
             return self.sampling.prepare(problem, runner)
@@ -205,17 +204,17 @@ class BasisControls(Method, name="basis"):
         if self.pilot is not None:
             runner.require(self.pilot + 2 * cost, f"a `pilot` of {self.pilot:,}")
             size = self.pilot // cost
-            as_count(self.pilot, "pilot", least=_SMALLEST_PILOT * cost)
+            as_count(self.pilot, "pilot", least=OBSERVATIONS_PER_TERM * cost)
             self._check_storage(problem, size)
             return size
         # A tolerance may need few points, so its pilot is smaller.
-        size = (
-            min(runner.planned // (32 if runner.tolerance else 8), _LARGEST_DEFAULT_PILOT) // cost
-        )
+        evaluations = runner.planned // (32 if runner.tolerance else 8)
+        size = min(evaluations, OBSERVATIONS_PER_TERM * MAX_BASIS_SIZE) // cost
         if fixed_terms:
-            least = max(fixed_terms + 3, _SMALLEST_PILOT)
+            least = max(fixed_terms + 3, OBSERVATIONS_PER_TERM)
             runner.require(2 * least * cost, f"fitting {fixed_terms:,} terms")
-            size = max(size, least, min(8 * fixed_terms, runner.remaining // (2 * cost)))
+            wanted = OBSERVATIONS_PER_TERM * fixed_terms
+            size = max(size, least, min(wanted, runner.remaining // (2 * cost)))
         return min(size, self._storable_pilot(problem))
 
     def _check_storage(self, problem: Problem, size: int) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from vrmc.core.bases.basis import Basis
+from vrmc.core.batches import rows_in_memory
+from vrmc.core.extremes import MONITORED_OUTPUTS
 from vrmc.core.types import Array
 
-_BLOCK_ENTRIES = 2**19  # basis values held at once, 4 MB
-_OUTPUTS_THAT_VOTE = 8  # selection makes a pass over the pilot for each of them
+OBSERVATIONS_PER_TERM = 8  # The fit's own error then adds about an eighth to the variance.
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class PilotSample:
     def for_selection(self) -> "PilotSample":
         """The same points with a few of the outputs that vary, which choose terms for all."""
         varying = np.flatnonzero(self.centred.any(axis=0))
-        keep = varying[:: max(1, -(-len(varying) // _OUTPUTS_THAT_VOTE))]
+        keep = varying[:: max(1, -(-len(varying) // MONITORED_OUTPUTS))]
         return replace(
             self, centred=self.centred[:, keep], offset=self.offset[keep], scale=self.scale[keep]
         )
@@ -81,7 +82,7 @@ class PilotSample:
 
     def blocks(self, basis: Basis) -> Iterator[tuple[Array, Array]]:
         """Basis values and centred outputs, a few rows at a time so that memory stays flat."""
-        rows = max(256, _BLOCK_ENTRIES // max(len(basis), self.centred.shape[1], 1))
+        rows = rows_in_memory(max(len(basis), self.centred.shape[1], 1))
         for start in range(0, len(self), rows):
             block = slice(start, start + rows)
             design = basis(self.points[block])

@@ -12,7 +12,7 @@ import numpy as np
 from vrmc.core.bases.tensor import TensorBasis
 from vrmc.core.bases.terms import promising_products
 from vrmc.core.limits import MAX_BASIS_SIZE
-from vrmc.methods.basis.pilot import PilotSample
+from vrmc.methods.basis.pilot import OBSERVATIONS_PER_TERM, PilotSample
 from vrmc.methods.basis.selection import select_terms
 
 _ROUNDS = 3  # each can double the degree, and costs a whole selection
@@ -22,7 +22,7 @@ _WORTH_ANOTHER_ROUND = 0.5  # the share of the remaining variance that a round m
 
 def first_candidates(pilot_size: int, coordinates: int) -> int:
     """How many terms to try first: if the pilot allows, at least two for each coordinate."""
-    usual = min(max(pilot_size // 8, 2), _NEW_EACH_ROUND)
+    usual = min(max(pilot_size // OBSERVATIONS_PER_TERM, 2), _NEW_EACH_ROUND)
     return max(usual, min(2 * coordinates, pilot_size // 2, MAX_BASIS_SIZE // 2))
 
 

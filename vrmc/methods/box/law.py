@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from vrmc.core.distributions import Distribution, inside_unit_interval
+from vrmc.core.distributions import Distribution, inside_unit_interval, two_sided_quantile
 from vrmc.core.types import Array
 
 FARTHEST_LOG = 230.0  # a half-line is followed from 10⁻¹⁰⁰ to 10¹⁰⁰, where x³ is still finite
@@ -113,8 +113,8 @@ class LineMixture:
         offsets = np.r_[_SCORES, np.sinh(5 * _SCORES)]
         y = np.unique(self.centres + self.scales * offsets[:, None])
         below, above = self._tail(y, np.ones(len(y))), self._tail(y, -np.ones(len(y)))
-        z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        z, first = np.unique(np.maximum.accumulate(z), return_index=True)
+        z = np.maximum.accumulate(two_sided_quantile(below, above))
+        z, first = np.unique(z, return_index=True)
         return PchipInterpolator(z, y[first])
 
 

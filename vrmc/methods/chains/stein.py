@@ -18,11 +18,10 @@ from vrmc.core.limits import MAX_CONTROLS, MAX_STORED_VALUES
 from vrmc.core.types import Array
 from vrmc.methods.chains.autocorrelation import ChainMean
 from vrmc.methods.chains.convergence import FALSE_ALARM
+from vrmc.methods.control_variates import FOLDS
 
-_FOLDS = 10  # Each fit then sees nine tenths of the draws.
 # Effective draws for each control. Fewer would make the folds' errors depend on each other.
 _DRAWS_PER_CONTROL = 5
-_MOST_POLYNOMIALS = 500  # the fit takes draws × this² operations
 _COLLINEAR = 1e-12  # an eigenvalue of a correlation matrix that is only rounding
 
 
@@ -63,11 +62,10 @@ def count_controls(d: int, degree: int) -> int:
 def affordable_degree(score: Array, effective: float, *, has_points: bool) -> int:
     """The highest degree that so many effective draws can fit, and that memory can hold."""
     size, d = score[..., 0].size, score.shape[2]
-    most = effective / _DRAWS_PER_CONTROL
-    if d > min(most, MAX_CONTROLS):
-        return 0
-    most = min(most, _MOST_POLYNOMIALS, MAX_STORED_VALUES / size) if has_points else 0
-    return 2 if count_controls(d, 2) <= most else 1
+    most = min(effective / _DRAWS_PER_CONTROL, MAX_CONTROLS)
+    if has_points and count_controls(d, 2) <= min(most, MAX_STORED_VALUES / size):
+        return 2
+    return int(d <= most)
 
 
 def fit(y: Array, x: Array | None, score: Array) -> SteinFit:
@@ -84,7 +82,7 @@ def fit(y: Array, x: Array | None, score: Array) -> SteinFit:
     outputs = y.reshape(chains * draws, -1)
     centred = outputs - outputs.mean(axis=0)
     unit = np.abs(outputs).max(axis=0) + np.finfo(float).tiny  # so that no square overflows
-    edges = np.linspace(0, len(design), _FOLDS + 1).astype(int)
+    edges = np.linspace(0, len(design), FOLDS + 1).astype(int)
     folds = [slice(start, stop) for start, stop in pairwise(edges)]
     grams = np.array([design[fold].T @ design[fold] for fold in folds])
     products = np.array([design[fold].T @ centred[fold] for fold in folds])
@@ -92,7 +90,7 @@ def fit(y: Array, x: Array | None, score: Array) -> SteinFit:
     for order in (1,) if x is None else (1, 2):
         size, residuals = count_controls(d, order) + 1, outputs.copy()
         for index, fold in enumerate(folds):
-            others = np.arange(_FOLDS) != index
+            others = np.arange(FOLDS) != index
             gram = grams[others, :size, :size].sum(axis=0)
             slopes = _solve(gram, products[others, :size].sum(axis=0))
             residuals[fold] -= design[fold, 1:size] @ slopes[1:]

@@ -5,17 +5,15 @@ run could reveal it.
 """
 
 import numpy as np
-from scipy import special
 
 from vrmc.core.batches import rows_in_memory
-from vrmc.core.diagnostics import FALSE_ALARM
 from vrmc.core.distributions import Distribution
 from vrmc.core.findings import Kind
 from vrmc.core.runner import Runner
+from vrmc.methods.declarations import CHECKED_POINTS, allowed_gap
 from vrmc.methods.stratified.allocation import FEWEST_PER_STRATUM, whole_counts
 from vrmc.methods.stratified.strata import Strata
 
-_MOST_POINTS, _MOST_COORDINATES = 4096, 16  # a few milliseconds, which shows a slip of 5%
 # The quantiles at which the laws are compared. The outer ones are there for a rare stratum.
 _LEVELS = np.array([0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99])
 
@@ -23,28 +21,25 @@ _LEVELS = np.array([0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99])
 def check_declared_strata(strata: Strata, dist: Distribution, runner: Runner) -> None:
     """Compare the two laws coordinate by coordinate, on points that cost no evaluation of f."""
     probabilities = strata.probabilities
-    size = min(runner.planned, _MOST_POINTS, rows_in_memory(dist.width))
+    size = min(runner.planned, CHECKED_POINTS, rows_in_memory(dist.width))
     if size < FEWEST_PER_STRATUM * len(probabilities):
         return
     (rng,) = runner.rng.spawn(1)
     counts = whole_counts(probabilities, size)
     weights = np.repeat(probabilities / counts, counts)
-    mixed = strata.sample(counts, rng)[:, :_MOST_COORDINATES]
-    direct = dist.sample(size, rng)[:, :_MOST_COORDINATES]
-    cuts = np.quantile(direct, _LEVELS, axis=0)[:, None]
-    declared, true = weights @ (mixed <= cuts), (direct <= cuts).mean(axis=1)
-
-    # Bernstein's inequality, since few points lie beyond the outer cuts.
-    z = -special.ndtri(FALSE_ALARM / (2 * true.size))
+    mixed, direct = strata.sample(counts, rng), dist.sample(size, rng)
+    cuts = np.quantile(direct, _LEVELS, axis=0)
+    declared = np.array([weights @ (mixed <= cut) for cut in cuts])
+    true = (direct <= cuts[:, None]).mean(axis=1)
     step, share = weights.max() + 1 / size, (declared + true) / 2
-    allowed = z * np.sqrt(np.abs(share * (1 - share)) * step) + z**2 / 3 * step
-    excess = np.abs(declared - true) / allowed
+    error = np.sqrt(np.abs(share * (1 - share)) * step)
+    excess = np.abs(declared - true) / allowed_gap(error, step, true.size)
     if excess.max() > 1:
         level, j = np.unravel_index(excess.argmax(), excess.shape)
         runner.warn(
             Kind.DECLARATION,
             f"The `strata` do not make up the distribution: they put {declared[level, j]:.0%} of "
-            f"coordinate {j} at or below {cuts[level, 0, j]:.3g}, where it puts "
+            f"coordinate {j} at or below {cuts[level, j]:.3g}, where it puts "
             f"{true[level, j]:.0%}. The estimate is the mean under the strata's own mixture. "
             "Check each probability and sampler, or pass that mixture as `dist`.",
         )

@@ -29,10 +29,8 @@ from vrmc.methods.stratified.strata import (
 )
 
 MAX_STRATA = 2**20  # every batch carries several sums for each stratum
-_MOST_COORDINATES = 20  # two slices in each already make `MAX_STRATA`
 _FEWEST_GRID_SLICES = 4  # a coarser grid gains less than slices along one good direction
-# The optimal allocation's pilot: a share of the budget, and the least that shows a variance.
-_PILOT_SHARE, _PILOT_PER_STRATUM = 0.1, 4
+_PILOT_SHARE = 0.1  # of the budget, for the optimal allocation
 
 
 class Stratified(Method, name="stratified"):
@@ -202,7 +200,7 @@ class Stratified(Method, name="stratified"):
     def _shares_from_pilot(self, problem: Problem, runner: Runner, strata: Strata) -> Array:
         count = len(strata.probabilities)
         usual = int(_PILOT_SHARE * runner.planned) // problem.cost
-        size = self._pilot or max(usual, _PILOT_PER_STRATUM * count)
+        size = self._pilot or max(usual, FEWEST_PER_STRATUM * count)
         as_count(size, "pilot", least=FEWEST_PER_STRATUM * count)
         runner.require((size + FEWEST_PER_STRATUM * count) * problem.cost, "optimal allocation")
         # Every stratum's variance is wanted equally, however unlikely the stratum.
@@ -213,7 +211,7 @@ class Stratified(Method, name="stratified"):
 
 def _whole_numbers(value: Any, name: str, *, least: int, most: int) -> list[int]:
     entries = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    as_count(len(entries), f"len({name})", most=_MOST_COORDINATES)
+    as_count(len(entries), f"len({name})", most=int(math.log2(MAX_STRATA)))  # at two slices each
     return [as_count(entry, name, least=least, most=most) for entry in entries]
 
 

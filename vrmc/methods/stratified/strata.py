@@ -9,11 +9,9 @@ import numpy as np
 from scipy import special
 
 from vrmc.core.arguments import as_finite_array
-from vrmc.core.distributions import Distribution, Normal, inside_unit_interval
+from vrmc.core.distributions import INPUT_ROUNDING, Distribution, Normal, inside_unit_interval
 from vrmc.core.scipy_distributions import as_distribution
 from vrmc.core.types import Array, IntArray
-
-_SUM_TOLERANCE = 1e-8  # passes computed probabilities, but not ones rounded by hand
 
 
 class Strata(ABC):
@@ -104,7 +102,7 @@ def as_probabilities(value: Any, name: str) -> Array:
             f"`{name}` must be positive, but one is {probabilities.min():g}. "
             "Leave out any stratum that cannot occur."
         )
-    if abs(probabilities.sum() - 1) > _SUM_TOLERANCE:
+    if abs(probabilities.sum() - 1) > INPUT_ROUNDING:
         raise ValueError(
             f"`{name}` must sum to 1, not {probabilities.sum():.10g}: "
             "the strata must cover every outcome once."

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import special
 
-from vrmc.core.distributions import SMALLEST_TAIL, Distribution
+from vrmc.core.distributions import NORMAL_REACH, SMALLEST_TAIL, Distribution, two_sided_quantile
 from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.types import Array
 from vrmc.methods.tilting.continuous import Quadrature
 from vrmc.methods.tilting.family import TiltFamily
 from vrmc.methods.tilting.table import Table
 
-_REACH = 9.0  # a normal draw goes further once in 10¹⁸
 _CELLS = 2**15  # of the table of quantiles, which then fits in the cache
 
 
@@ -35,7 +34,7 @@ class Tilted(Distribution):
         self._scores = normal_scores(masses)
         # A search for every value is slow, so keep the quantiles at evenly spaced scores,
         # and search only in the few cells where a straight line would not do.
-        quantiles = self._quantiles(np.linspace(-_REACH, _REACH, 2 * _CELLS + 1))
+        quantiles = self._quantiles(np.linspace(-NORMAL_REACH, NORMAL_REACH, 2 * _CELLS + 1))
         self._starts, self._rises = quantiles[:-1:2], np.diff(quantiles[::2])
         bend = np.abs(self._starts + self._rises / 2 - quantiles[1::2])
         self._is_rough = self._rises > 0 if self._summand.discrete else bend > 1e-6 * self.std
@@ -46,7 +45,7 @@ class Tilted(Distribution):
         return np.interp(z, self._scores, self._points)
 
     def from_normal(self, z: Array) -> Array:
-        position = np.clip((z + _REACH) * (_CELLS / (2 * _REACH)), 0, _CELLS - 1e-6)
+        position = np.clip((z + NORMAL_REACH) * (_CELLS / (2 * NORMAL_REACH)), 0, _CELLS - 1e-6)
         cell = position.astype(np.intp)
         y = self._starts[cell] + (position - cell) * self._rises[cell]
         rough = self._is_rough[cell]
@@ -73,5 +72,4 @@ def normal_scores(masses: Array) -> Array:
     """The normal quantile at each edge between masses, summing from the nearer end."""
     below = np.r_[0.0, np.cumsum(masses)]
     above = np.r_[np.cumsum(masses[::-1])[::-1], 0.0]
-    smaller = np.clip(np.minimum(below, above), SMALLEST_TAIL, 0.5)
-    return np.where(below < above, 1, -1) * special.ndtri(smaller)
+    return two_sided_quantile(*np.clip([below, above], SMALLEST_TAIL, 0.5))

@@ -24,7 +24,7 @@ from vrmc.methods.sobol import Sobol
 from vrmc.methods.weighted_hits import TOO_HEAVY
 
 _FIRST_SHARE, _LEARNING_SHARE = 1 / 8, 0.4  # of the budget: the plain pilot, and the proposals
-_FEWEST_FIRST = 32
+_FEWEST_FIRST = 32  # points of the plain pilot, about one for each threshold of the grid
 _LARGEST_PLAN = 2**19  # evaluations, beyond which larger pilots would learn no more
 _ALIKE = 5  # tails within this factor share a proposal
 

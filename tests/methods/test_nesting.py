@@ -161,6 +161,14 @@ def test_outer_controls_lower_the_variance_and_add_no_bias():
     assert np.std([e.value for e in controlled]) < 0.5 * estimates(False)[0].standard_error
 
 
+def test_multilevel_with_both_controls_stops_near_its_tolerance():
+    p = compound_option()
+    method = vrmc.MultilevelNesting(inner_controls=True, outer_controls=True)
+    estimate = vrmc.nested(p.f, p.g, p.outer, p.inner, atol=0.02, method=method, rng=1)
+    assert estimate.n_evals < 4e6
+    assert_agrees(estimate, p.exact)
+
+
 def test_the_regression_counts_the_noise_of_its_fit():
     # With a linear f, the variance is that of the intercept plus that of the outer mean.
     def estimate(seed):

@@ -9,7 +9,7 @@ from statistical import assert_agrees, assert_covers, assert_unbiased, assert_va
 
 import vrmc
 from benchmarks.options import Option
-from vrmc.methods.sde.bridge import NETS, bridge, net_normals
+from vrmc.methods.sde.bridge import NETS, average_first, bridge, net_normals
 
 CALL = Option("european")
 SHARE = vrmc.SDE(CALL.drift, CALL.diffusion, 100)
@@ -69,6 +69,33 @@ def test_the_coarse_path_has_the_law_of_the_level_below():
 def test_the_bridge_gives_independent_increments(steps):
     matrix = bridge(np.eye(steps), 2.0)
     assert matrix @ matrix.T == pytest.approx(np.eye(steps) * 2 / steps)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3, 8, 12])
+def test_a_rotation_leaves_the_average_of_a_path_to_its_first_two_normals(steps):
+    z = np.eye(steps)
+    average_first(z)
+    assert z @ z.T == pytest.approx(np.eye(steps))
+    path = np.vstack([np.zeros(steps), bridge(z, 2.0).cumsum(axis=0)])
+    assert np.trapezoid(path, axis=0)[2:] == pytest.approx(0)
+
+
+@every_equation
+@pytest.mark.parametrize("scheme", ["euler", "milstein"])
+def test_a_coarse_path_is_the_fine_path_of_the_level_below(sde, payoff, exact, scheme):
+    levels = sde.levels(payoff, scheme, steps=3)
+    z = np.random.default_rng(1).standard_normal((6, levels.equation.motions, 5))
+    assert np.allclose(levels.payoffs(1, z)[1], levels.payoffs(0, z[:3])[0])
+
+
+def test_a_bias_of_known_sign_is_centred():
+    # Seen at the steps only, the maximum of Brownian motion is too low by about 0.58 √Δt.
+    levels = vrmc.SDE(zero, lambda x, t: 1, 0).levels(lambda paths: paths.max(axis=1))
+    with pytest.warns(vrmc.ReliabilityWarning, match="max_level"):
+        estimate = vrmc.multilevel(levels, atol=1e-3, max_level=8, rng=1)
+    missing = 0.58 / 16
+    assert abs(estimate.value - (2 / np.pi) ** 0.5) < estimate.bias + 3 * estimate.standard_error
+    assert estimate.bias < 0.8 * missing
 
 
 def test_a_net_is_the_same_however_it_is_cut():
@@ -150,9 +177,10 @@ def test_a_twin_has_the_law_of_a_fine_path():
     sde = vrmc.SDE(lambda x, t: t * x, lambda x, t: x[:, ::-1] / 2, [1, 2])
     z = np.random.default_rng(1).standard_normal((4, 2, 5))
     levels = sde.levels(lambda paths: paths[:, 1:].prod(axis=2).mean(axis=1))
-    twins, coarse = levels.twin_payoffs(z)
-    assert np.allclose([twins[0], coarse], levels.payoffs(2, z))
-    assert np.allclose(twins[1], levels.payoffs(2, z * np.c_[[1, 1, -1, -1]][..., None])[0])
+    twins, coarse = levels.payoffs(2, z, twins=True)
+    assert np.allclose(twins[:1], levels.payoffs(2, z)[0])
+    assert np.allclose(twins[1:], levels.payoffs(2, z * np.c_[[1, 1, -1, -1]][..., None])[0])
+    assert np.allclose(coarse, levels.payoffs(1, z[:2])[0])
 
 
 def test_knock_outs_among_small_corrections_are_allowed_for():

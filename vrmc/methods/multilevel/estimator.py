@@ -27,7 +27,7 @@ from vrmc.core.estimate import Estimate
 from vrmc.core.estimator import Draw, Estimator, Request
 from vrmc.core.runner import Runner
 from vrmc.core.tolerance import Tolerance
-from vrmc.methods.multilevel.bias import BY_HAND, FEWEST_HITS, NEGLIGIBLE, is_out_of_reach
+from vrmc.methods.multilevel.bias import BY_HAND, is_out_of_reach
 from vrmc.methods.multilevel.forecast import FEWEST_SAMPLES, FIRST_SAMPLES, Forecast
 from vrmc.methods.multilevel.hierarchy import Hierarchy
 from vrmc.methods.multilevel.rounds import GROWTH, choose, draws, most_work, since
@@ -97,17 +97,10 @@ class Multilevel(Estimator[State]):
         return replace(state, tallies=(*tallies[:level], merged, *tallies[level + 1 :]))
 
     def estimate(self, state: State) -> Estimate:
-        telescope, base = state.telescope, state.used_base
-        # A level was dropped for the work to come. If too little came, it is still worth having.
-        while base > telescope.lowest_base and telescope.counts[base - 1] >= _FEWEST_AT_BASE:
-            with_it, without = (np.hypot.reduce(telescope.errors(b)) for b in (base - 1, base))
-            if np.any(with_it >= without):
-                break
-            base -= 1
-        return telescope.estimate(base)
+        return state.telescope.estimate(state.used_base)
 
     def is_settled(self, state: State) -> bool:
-        return not state.telescope.unsettled(state.used_base)
+        return not state.telescope.unsettled(state.used_base, self._runner.tolerance)
 
     def out_of_reach(self, state: State, tolerance: Tolerance) -> str:
         if self._samples:
@@ -121,16 +114,25 @@ class Multilevel(Estimator[State]):
     def _first_round(self, state: State, request: Request) -> tuple[State, Iterable[Draw]]:
         hierarchy, sizes = state.hierarchy, self._samples
         if sizes is None:
-            levels = min(_FIRST_LEVELS, hierarchy.max_level + 1)
-            share = request.remaining // (2 * (1 + GROWTH) * _work(hierarchy, [1] * levels))
-            size = min(share, max(FIRST_SAMPLES, hierarchy.free_samples(levels - 1)))
-            size = max(size, 3 * FEWEST_SAMPLES // 4)
-            sizes = [1 << (size.bit_length() - 1) if hierarchy.nets else size] * levels
+            sizes = _first_sizes(hierarchy, request.remaining // (2 * (1 + GROWTH)))
         request.require(work := _work(hierarchy, sizes), "a multilevel estimate")
+        # Values drawn before a control is fitted would swamp the variance of those after it. So
+        # fit it now, on the work of two rounds, and on the finest level, which is the least noisy.
+        base, ahead = len(sizes) - 2, (1 + GROWTH) * work
         if self._samples:
-            for_pilot = min(_work(hierarchy, sizes[:1]), request.remaining - work)
-            state = replace(state, hierarchy=hierarchy.refitted(0, for_pilot))
+            base, ahead = 0, _work(hierarchy, sizes[:1])
+        state = State(hierarchy.refitted(base, min(ahead, request.remaining - work)))
         return state, _draws_up_to(state, sizes)
+
+
+def _first_sizes(hierarchy: Hierarchy, work: int) -> list[int]:
+    """Step 1, for about this much work at most."""
+    levels = min(max(_FIRST_LEVELS, hierarchy.cheap_levels), hierarchy.max_level + 1)
+    if _work(hierarchy, [FIRST_SAMPLES] * levels) > work:
+        levels = min(levels, _FIRST_LEVELS)
+    most = max(work // _work(hierarchy, [1] * levels), 3 * FEWEST_SAMPLES // 4)
+    sizes = [min(most, max(FIRST_SAMPLES, hierarchy.free_samples(k))) for k in range(levels)]
+    return [1 << (size.bit_length() - 1) for size in sizes] if hierarchy.nets else sizes
 
 
 def _best_plan(state: State, request: Request) -> tuple[int, list[int]]:
@@ -140,7 +142,8 @@ def _best_plan(state: State, request: Request) -> tuple[int, list[int]]:
     bases = range(state.used_base, forecast.best_base() + 1)
     options = [(base, *forecast.plans(base, more)) for base in bases for more in range(room + 1)]
     for base, sizes, _, widths in options[room + 1 :]:
-        widths[sizes[:, base] < _FEWEST_AT_BASE] = np.inf
+        # Dropping a level loses its samples, which a small round may not make up for.
+        widths[(sizes[:, base] < _FEWEST_AT_BASE) | (widths > 1)] = np.inf
     work, widths = (np.concatenate([option[i] for option in options]) for i in (2, 3))
     if (index := choose(request, work, widths, 2 * GROWTH + 1)) is None:
         return state.used_base, []
@@ -153,13 +156,14 @@ def _to_see_convergence(state: State, request: Request) -> list[int]:
     """Sizes that may show the corrections falling: more hits on the finest levels, or a new one."""
     hierarchy, telescope = state.hierarchy, state.telescope
     counts = [tally.count for tally in state.tallies]
-    errors, sizes = np.hypot.reduce(telescope.errors(state.used_base)), list(counts)
-    for j in telescope.unsettled(state.used_base):
-        for level, seen in list(enumerate(telescope.statistics[j], 1))[1 - _FIRST_LEVELS :]:
-            at_stake = max(seen.hit_size / seen.terms, seen.mean_size, telescope.biases[j].peak)
-            if seen.hits < FEWEST_HITS and at_stake > NEGLIGIBLE * errors[j]:
-                sizes[level] = 2 * counts[level]
-    if sizes == counts and len(counts) <= hierarchy.max_level:
+    sizes = counts.copy()
+    unsettled = telescope.unsettled(state.used_base, request.tolerance)
+    if any(telescope.biases[j].missed_hit for j in unsettled):
+        for level in range(1, len(counts))[1 - _FIRST_LEVELS :]:
+            sizes[level] *= 2
+    elif not all(telescope.statistics[j][-1].hits for j in unsettled):
+        sizes[-1] *= 2
+    elif len(counts) <= hierarchy.max_level:
         sizes.append(max(FEWEST_SAMPLES, 1 << (counts[-1].bit_length() - 2)))
     work = _work(hierarchy, sizes) - _work(hierarchy, counts)
     # Half of what is left stays for the variance.

@@ -10,14 +10,13 @@ from vrmc.methods.multilevel.rounds import Z_95
 from vrmc.methods.multilevel.telescope import Telescope
 
 FEWEST_SAMPLES, FIRST_SAMPLES = 32, 256  # for a rough variance, and for a fair one
-_WORTHWHILE = 0.9  # Dropping a level loses its samples, so it must promise a clear gain.
 
 
 def new_level_size(telescope: Telescope, request: Request, level: int) -> int:
-    """Enough samples to expect a few hits, as the finest level has them; a power of two."""
+    """Enough samples to expect a few that are not near 0, as on the finest level; a power of 2."""
     finest = [output[-1] for output in telescope.statistics if output[-1].root_mean_square]
-    kurtosis = max(((seen.hit_size / seen.root_mean_square) ** 2 for seen in finest), default=1)
-    size = min(UNSEEN_HITS * kurtosis, telescope.counts[-1])
+    rarity = max(((seen.root_mean_square / seen.mean_size) ** 2 for seen in finest), default=1)
+    size = min(UNSEEN_HITS * rarity, telescope.counts[-1])
     if request.tolerance:  # Then what counts is time, and not evaluations.
         size = max(size, telescope.hierarchy.free_samples(level))
     return 2 ** round(np.log2(max(size, FEWEST_SAMPLES)))
@@ -51,7 +50,7 @@ class Forecast:
         roots = np.sqrt([float(telescope.hierarchy.cost(level)) for level in range(len(values))])
         terms = corrections * roots
         totals = (values * roots + terms.sum() - terms.cumsum())[base:]
-        return base + int(totals.argmin()) if totals.min() < _WORTHWHILE * totals[0] else base
+        return base + int(totals.argmin())
 
     def plans(self, base: int, more_levels: int) -> tuple[Array, Array, Array]:
         """Sizes for every level, one choice a row, with the work and the width of each choice."""

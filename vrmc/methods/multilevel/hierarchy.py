@@ -18,8 +18,10 @@ class Hierarchy(ABC):
     max_level: int
     advice: str  # what to try if the bias does not shrink
     nets: int = 0  # the scrambled nets that share each level's samples; 0 if they are independent
+    cheap_levels: int = 0  # so many take less time to sample than to decide on
     # True if theory says that the corrections fall, so that too few hits are no ground for doubt.
     must_converge: bool = False
+    centres_bias: bool = False  # whether a bias of known sign may move the estimate
 
     @property
     def diagnostics(self) -> dict[str, int]:

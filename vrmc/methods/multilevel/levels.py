@@ -26,7 +26,8 @@ class Levels:
         The same for P_l alone.
     base : int
         The estimate is ``value_mean[base] + mean[base + 1:].sum()``. Coarser levels were
-        tried, and dropped because they added more variance than they saved work.
+        tried, and dropped because they added more variance than they saved work. For an `SDE`
+        run to a tolerance, the estimate may also allow for part of the bias: see `SDE.levels`.
 
     Examples
     --------

@@ -55,22 +55,14 @@ def correction_statistics(
     levels: Sequence[Corrections], values: Tally
 ) -> list[list[CorrectionStatistics]]:
     """Those of each output and level. A jump in the `values` says how large a hit may be."""
-    spreads = standard_deviations(values.moments)
-    heights = step_heights(values)
-    high, low = values.points.values.sorted_ends()
-    if high.shape[1] > 1:  # One plateau may end in a mere kink, but two must be joined by a jump.
-        kinked = np.flatnonzero((high[:, 0] != high[:, 1]) | (low[:, 0] != low[:, 1]))
-        heights[kinked] = np.minimum(heights, spreads)[kinked]
     columns = [(level.moments.means(), standard_deviations(level.moments)) for level in levels]
+    heights, spreads = step_heights(values), standard_deviations(values.moments)
     outputs = []
     for j, (height, spread) in enumerate(zip(heights.tolist(), spreads.tolist(), strict=True)):
-        seen = [
-            _observed(level, j, float(means[j]), float(deviations[j]))
-            for level, (means, deviations) in zip(levels, columns, strict=True)
-        ]
         guarded: list[CorrectionStatistics] = []
-        for i, level in enumerate(seen):
-            guarded.append(_guarded(level, guarded, seen[i + 1 :], height, spread))
+        for level, (means, deviations) in zip(levels, columns, strict=True):
+            seen = _observed(level, j, float(means[j]), float(deviations[j]))
+            guarded.append(_guarded(seen, guarded, height, spread))
         outputs.append(guarded)
     return outputs
 
@@ -97,21 +89,14 @@ def _observed(
 
 
 def _guarded(
-    seen: CorrectionStatistics,
-    below: list[CorrectionStatistics],
-    above: list[CorrectionStatistics],
-    height: float,
-    spread: float,
+    seen: CorrectionStatistics, below: list[CorrectionStatistics], height: float, spread: float
 ) -> CorrectionStatistics:
     n, size, rms = seen.terms, seen.mean_size, seen.root_mean_square
-    # Hits that a finer level met can happen here too.
-    hit_size = max(level.hit_size for level in (seen, *above))
-    hit_size = max(hit_size, _expected_hit_size(below, n)) if below else hit_size or height
-    # Not so many are taken to be missed that the corrections would exceed their neighbours.
-    most_size = most_rms = inf
+    hit_size, most_size, most_rms = seen.hit_size or height, inf, inf
     if below:
-        most_size = max(level.mean_size for level in (below[-1], *above))
-        most_rms = max(level.root_mean_square for level in (below[-1], *above))
+        hit_size = max(seen.hit_size, _expected_hit_size(below, n))
+        # Not so many are taken to be missed that the corrections would exceed those below.
+        most_size, most_rms = below[-1].mean_size, below[-1].root_mean_square
     allowed = most_rms * (1 - (rms / most_rms) ** 2) ** 0.5 if most_rms > rms else 0.0
     missed = min(hit_size * (_MISSED_HITS / n) ** 0.5, allowed)
     return replace(
@@ -133,12 +118,14 @@ def _expected_hit_size(below: list[CorrectionStatistics], n: int) -> float:
     return last * min(max(last / before, 0.5), 1)
 
 
-def net_error_ratios(sums: Array, deviations: Array, count: int) -> Array:
-    """The standard error from the `sums` of nets, over that of as many independent samples."""
+def net_error_ratios(sums: Array, deviations: Array, counts: Array) -> Array:
+    """The standard error from the `sums` of nets, over that of as many independent samples.
+
+    The nets lie along the first axis of `sums`, and the other arguments broadcast with the rest.
+    """
     nets = len(sums)
-    if count % nets or count == nets:
-        return np.ones(len(deviations))
-    scale = np.where(deviations > 0, deviations, np.inf) * (count / nets) ** 0.5
-    ratios = np.where(deviations > 0, ((sums - sums[0]) / scale).std(axis=0, ddof=1), 1.0)
+    is_known = (deviations > 0) & (counts % nets == 0) & (counts > nets)
+    scale = np.where(is_known, deviations, np.inf) * (counts / nets) ** 0.5
+    ratios = np.where(is_known, ((sums - sums[0]) / scale).std(axis=0, ddof=1), 1.0)
     # Nets can all agree on a jump and still be out by one point, which is worth this much.
-    return np.maximum(ratios, count**-0.5)
+    return np.maximum(ratios, counts**-0.5)

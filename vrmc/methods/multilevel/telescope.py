@@ -11,6 +11,7 @@ from vrmc.core.findings import Finding, Kind
 from vrmc.core.moments import correlation_of
 from vrmc.core.summary import summarise
 from vrmc.core.tally import Tally
+from vrmc.core.tolerance import Tolerance
 from vrmc.core.types import Array
 from vrmc.methods.multilevel.bias import RemainingBias, not_shrinking, remaining_bias
 from vrmc.methods.multilevel.hierarchy import Hierarchy
@@ -39,10 +40,10 @@ class Telescope:
         self.deviations = np.array([self.value_deviations[0], *deviations])
         # The standard error on nets over that of independent samples: values, then corrections.
         self.net_ratios = np.ones((2, *self.deviations.shape))
-        for level, tally in enumerate(tallies):
-            for i, sums in enumerate(() if tally.net_sums is None else tally.net_sums):
-                spread = (self.value_deviations, self.deviations)[i][level]
-                self.net_ratios[i, level] = net_error_ratios(sums, spread, tally.count)
+        if hierarchy.nets:
+            sums = np.array([tally.net_sums for tally in tallies]).transpose(2, 1, 0, 3)
+            spreads = np.array([self.value_deviations, self.deviations])
+            self.net_ratios = net_error_ratios(sums, spreads, self.counts[:, None])
         self.statistics = [
             [level.on_nets(ratio) for level, ratio in zip(output, ratios, strict=True)]
             for output, ratios in zip(
@@ -51,10 +52,10 @@ class Telescope:
                 strict=True,
             )
         ]
-        self.biases = [
-            remaining_bias(output, must_converge=hierarchy.must_converge)
-            for output in self.statistics
-        ]
+        biases = [remaining_bias(s, must_converge=hierarchy.must_converge) for s in self.statistics]
+        parts = [bias.centred() if hierarchy.centres_bias else (0.0, 0.0, bias) for bias in biases]
+        self._shifts, self._shift_errors = np.transpose([part[:2] for part in parts])
+        self.biases = [part[2] for part in parts]
         self.value_errors = self.net_ratios[0] * self.value_deviations / self.counts[:, None] ** 0.5
         self.means = self._table("mean", self.value_means[0])
         self._guarded_errors = self._table("guarded_error", self.value_errors[0])
@@ -69,15 +70,17 @@ class Telescope:
         return int(np.argmax(self.value_deviations.any(axis=1)))
 
     def value(self, base: int) -> Array:
-        return self.value_means[base] + self.means[base + 1 :].sum(axis=0)
+        return self.value_means[base] + self.means[base + 1 :].sum(axis=0) + self._shifts
 
     def errors(self, base: int) -> Array:
         """The standard error of each term of the sum, allowing for missed hits."""
         return np.vstack([self.value_errors[base], self._guarded_errors[base + 1 :]])
 
-    def unsettled(self, base: int) -> list[int]:
+    def unsettled(self, base: int, tolerance: Tolerance | None) -> list[int]:
         """The outputs whose bound on the bias is not yet well founded."""
         errors = np.hypot.reduce(self.errors(base))
+        if tolerance and self.hierarchy.must_converge:  # Nets often leave far less than is allowed.
+            errors = np.maximum(errors, [tolerance.half_width(v) / Z_95 for v in self.value(base)])
         return [j for j, bias in enumerate(self.biases) if not bias.is_settled(errors[j])]
 
     def estimate(self, base: int) -> Estimate:
@@ -108,7 +111,7 @@ class Telescope:
             degrees_of_freedom = 1 / (1 / (replicates - 1) @ shares**4)
         return Estimate(
             value=self.value(base),
-            standard_error=error,
+            standard_error=np.hypot(error, self._shift_errors),
             n_evals=sum(tally.n_evals for tally in self.tallies),
             bias=[bias.bound for bias in self.biases],
             degrees_of_freedom=degrees_of_freedom,

@@ -91,7 +91,7 @@ class MultilevelNesting(NestedMethod):
         if self.inner_controls:
             model.require_values("inner controls")
         projections = Projections(self.inner_controls, model.inner, runner.rng)
-        points = OuterPoints(model.outer, bool(self.outer_controls))
+        points = OuterPoints(model.outer, self.outer_controls)
         levels = _NestedLevels(self, model, runner, projections, points)
         return runner.estimate(Multilevel(levels, runner, self.outer_samples))
 
@@ -130,9 +130,9 @@ class _NestedLevels(Hierarchy):
 
     def refitted(self, base: int, work: int) -> Self:
         # A fit one level up serves this base nearly as well, and lets a better base show itself.
-        option, means = self._options.outer_controls, self._means(base + 1)
-        fitted = fit_outer_controls(option, self._model, means, self._runner, work)
-        return replace(self, _points=fitted) if fitted else self
+        means = self._means(base + 1)
+        fitted = fit_outer_controls(self._points, self._model, means, self._runner, work)
+        return replace(self, _points=fitted)
 
 
 @dataclass(frozen=True)

@@ -36,12 +36,13 @@ def as_outer_controls(value: Any) -> bool | int:
 
 @dataclass(frozen=True)
 class OuterPoints:
-    """Draws outer points and, if `controlled`, the control at each. It is 0 until fitted."""
+    """Draws outer points and, if one is wanted, the control at each. It is 0 until fitted."""
 
     dist: Distribution
-    controlled: bool
+    option: bool | int  # `outer_controls`
     basis: LatentBasis | None = None
     coefficients: Array | None = None
+    pilot_work: int = 0  # the evaluations behind the fit
 
     @property
     def n_terms(self) -> int:
@@ -49,35 +50,35 @@ class OuterPoints:
 
     @property
     def diagnostics(self) -> dict[str, int]:
-        return {"outer_terms": self.n_terms} if self.controlled else {}
+        return {"outer_terms": self.n_terms} if self.option else {}
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
         if self.basis is None or self.coefficients is None:
-            return self.dist.sample(n, rng), np.zeros((n, 1)) if self.controlled else None
+            return self.dist.sample(n, rng), np.zeros((n, 1)) if self.option else None
         t = self.basis.sample(n, rng)
         return self.basis.points(t), (self.coefficients @ self.basis(t))[:, None]
 
 
 def fit_outer_controls(
-    option: bool | int, model: NestedModel, means: InnerMeans, runner: Runner, work: int
-) -> OuterPoints | None:
-    """Fit the control on a share of `work`. None if it is not wanted, or not yet affordable."""
-    if not option:
-        return None
+    so_far: OuterPoints, model: NestedModel, means: InnerMeans, runner: Runner, work: int
+) -> OuterPoints:
+    """Fit the control on a share of `work`, unless that could not improve on the fit `so_far`."""
+    if not (option := so_far.option):
+        return so_far
     most = most_useful_terms(model.outer.dim) if option is True else option
     points = min(int(_PILOT_SHARE * work) // means.cost, _MOST_POINTS_A_TERM * most)
     terms = min(most, points // _FEWEST_POINTS_A_TERM)
     basis = LatentBasis(model.outer, max(terms, 1), None, "outer")
-    if terms == 0:
-        return None
+    if terms == 0 or points * means.cost <= so_far.pilot_work:
+        return so_far
     source = FitSource(model, basis, partial(_respond, model, means), means.cost, means.n_terms)
     sums = pilot(runner, source, points)
     terms = sums.best_terms(_FEWEST_POINTS_A_TERM)
     if terms == 0:
-        return OuterPoints(model.outer, controlled=True)
+        return OuterPoints(model.outer, option, pilot_work=sums.n_evals)
     coefficients = sums.unit * sums.fit(terms)[1:, 0]
     basis = LatentBasis(model.outer, terms, None, "outer")
-    return OuterPoints(model.outer, True, basis, coefficients)
+    return OuterPoints(model.outer, option, basis, coefficients, sums.n_evals)
 
 
 def _respond(model: NestedModel, means: InnerMeans, x: Array, rng: np.random.Generator) -> Array:

@@ -125,7 +125,7 @@ class _Plain(Estimator[_State]):
         self._projections = Projections(options.inner_controls, model.inner, runner.rng)
 
     def start(self) -> _State:
-        points = OuterPoints(self._model.outer, bool(self._options.outer_controls))
+        points = OuterPoints(self._model.outer, self._options.outer_controls)
         return _State(points, self._options.inner_samples or 2**HALVINGS)
 
     def plan(self, state: _State, request: Request) -> tuple[_State, Iterable[Draw]]:
@@ -216,8 +216,7 @@ class _Plain(Estimator[_State]):
         return InnerMeans(self._model.g, self._model.inner, size, self._projections[size])
 
     def _refitted(self, state: _State, size: int, work: int) -> OuterPoints:
-        option, means = self._options.outer_controls, self._means(size)
-        return fit_outer_controls(option, self._model, means, self._runner, work) or state.points
+        return fit_outer_controls(state.points, self._model, self._means(size), self._runner, work)
 
     def _adding(self, state: _State, count: int) -> tuple[_State, Iterable[Draw]]:
         done = state.tally.count if state.tally else 0

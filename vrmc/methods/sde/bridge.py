@@ -2,15 +2,15 @@
 
 The bridge first draws the increment over the whole horizon, and then halves every step again and
 again. Its first few normals thus decide most of a path, and those come from a net. The others are
-independent: there a net would gain next to nothing, and would cost three times as much.
+independent, since there a net would gain next to nothing.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
 from vrmc.core.nets import BITS, ScrambledNets
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.types import Array
 
 # More nets give a steadier error bar, and fewer a smaller error. Student's quantile for 16 is 9%
@@ -33,6 +33,26 @@ def bridge(z: Array, horizon: float) -> Array:
         np.add(half, wiggle, out=dw[::2])
         np.subtract(half, wiggle, out=dw[1::2])
     return dw
+
+
+def average_first(z: Array) -> None:
+    """Rotate the bridge's normals in place, so that the first two decide the path's time average.
+
+    The first then gives the average of the coarse path, and the second what the fine one adds.
+    """
+    steps = len(z)
+    done = steps // (steps & -steps)
+    # What each normal adds to the area under the path: a step for those drawn directly, or a tent.
+    areas = (done - 0.5 - np.arange(done)) / done**1.5
+    while len(areas) < steps:
+        areas = np.append(areas, np.full(len(areas), len(areas) ** -1.5 / 4))
+    half = steps if steps % 2 else steps // 2
+    if half < steps:
+        z[[1, half]] = z[[half, 1]]
+    for part, mirror in (z[:half], areas[:half]), (z[half:], areas[half:]):
+        if len(part) > 1:  # Householder's reflection, which swaps the first axis with the areas
+            mirror[0] -= np.linalg.norm(mirror)
+            part -= np.multiply.outer(mirror, np.tensordot(2 * mirror / (mirror @ mirror), part, 1))
 
 
 @lru_cache(maxsize=4)
@@ -59,4 +79,4 @@ def net_normals(
     run = 1 << (first ^ last).bit_length()  # the least aligned run of points that holds them
     cube = nets.points(first - first % run, run).T.reshape(dim, NETS, run)
     which = slice(start % NETS, start % NETS + min(size, NETS))
-    return special.ndtri(cube[:, which, first % run : last % run + 1]), which
+    return normal_quantile(cube[:, which, first % run : last % run + 1]), which

@@ -55,8 +55,11 @@ class SDE:
         Pass the result to `multilevel`, which then builds the paths from scrambled nets by a
         Brownian bridge, and counts its budget in time steps. If a short trial shows that it pays,
         as it does for an average over time, each fine path gets an antithetic twin, and a sample
-        then costs double. The result can also be called as ``sampler(level, size, rng)``, for the
-        fine and coarse payoffs of independent paths.
+        then costs double. With a tolerance, once the bias that remains has a clear sign, the
+        estimate is moved by half the bound on it, which halves that bound.
+
+        The result can also be called as ``sampler(level, size, rng)``, for the fine and coarse
+        payoffs of independent paths.
 
         Parameters
         ----------

@@ -35,10 +35,8 @@ class PathLevels:
             self.payoffs(level, rng.standard_normal((*shape, min(most, size - start))))
             for start in range(0, size, most)
         ]
-        fine, coarse = (
-            None if side[0] is None else np.concatenate(side) for side in zip(*parts, strict=True)
-        )
-        assert fine is not None
+        fine = np.concatenate([fine[0] for fine, _ in parts])
+        coarse = np.concatenate([coarse for _, coarse in parts]) if level else None
         if fine.shape[1] > 1:
             return fine, coarse
         return fine[:, 0], None if coarse is None else coarse[:, 0]
@@ -58,33 +56,46 @@ class PathLevels:
         fit = max(1, MAX_PATH_VALUES // max(self.cost(level) * sde.width, matrix))
         return min(1 << (fit.bit_length() - 1), _MOST_PATHS)
 
-    def payoffs(self, level: int, z: Array) -> tuple[Array, Array | None]:
-        """The fine and coarse payoffs, from normals of shape (steps, motions, paths)."""
-        dw = bridge(z, self.equation.horizon)
-        return self._payoff(dw), self._payoff(dw[::2] + dw[1::2]) if level else None
+    def payoffs(self, level: int, z: Array, twins: bool = False) -> tuple[Array, Array | None]:
+        """The fine and coarse payoffs, from normals of shape (steps, motions, paths).
 
-    def twin_payoffs(self, z: Array) -> tuple[Array, Array]:
-        """The payoffs of each fine path and its twin, on a first axis, and the coarse payoffs.
-
-        The twin takes the two halves of every coarse step in the other order.
+        The fine ones have a first axis, for each path and, if wanted, its antithetic twin. That
+        takes the two halves of every coarse step in the other order.
         """
-        dw = bridge(z, self.equation.horizon)
-        steps, motions, size = dw.shape
-        halves = dw.reshape(-1, 2, motions, size)
-        both = np.concatenate([halves, halves[:, ::-1]], axis=-1).reshape(steps, motions, -1)
-        return self._payoff(both).reshape(2, size, -1), self._payoff(dw[::2] + dw[1::2])
+        steps, motions, size = z.shape
+        fine = 2 * size if twins else size
+        dw = np.empty((steps, motions, fine + size if level else fine))
+        dw[..., :size] = bridge(z, self.equation.horizon)
+        first, second = dw[::2, :, :size], dw[1::2, :, :size]
+        if twins:
+            dw[::2, :, size:fine], dw[1::2, :, size:fine] = second, first
+        if level:
+            np.add(first, second, out=dw[::2, :, fine:])
+        states = self._solve(dw, fine)
+        values = self._payoff(states[:, :fine])
+        coarse = self._payoff(states[::2, fine:]) if level else None
+        return values.reshape(-1, size, values.shape[1]), coarse
 
-    def _payoff(self, dw: Array) -> Array:
-        sde, step = self.equation, SCHEMES[self.scheme]
-        steps, _, size = dw.shape
+    def _solve(self, dw: Array, fine: int) -> Array:
+        """The states by time and path. Paths after the first `fine` move at even steps only.
+
+        One loop serves both kinds, since on deep levels Python's part in a step is most of it.
+        """
+        sde, (steps, _, size) = self.equation, dw.shape
         dt = sde.horizon / steps
-        # Indexed by time, path and entry, but with each entry contiguous along the paths.
+        lengths = np.repeat([dt, 2 * dt], [fine, size - fine]).reshape(-1, *[1] * sde.start.ndim)
+        step_all, step_fine = (SCHEMES[self.scheme](sde, h) for h in (lengths, np.array(dt)))
+        # Each entry of a vector is contiguous along the paths.
         states = np.moveaxis(np.empty((steps + 1, *sde.start.shape, size)), -1, 1)
         dw = dw.swapaxes(1, 2) if sde.mixes or sde.start.ndim else dw[:, 0]
+        fine_states, fine_dw, coarse_states = states[:, :fine], dw[:, :fine], states[:, fine:]
         states[0] = sde.start
         with np.errstate(over="ignore", invalid="ignore"):
-            for i in range(steps):
-                states[i + 1] = step(sde, states[i], i * dt, dt, dw[i])
+            for i in range(0, steps, 2):
+                states[i + 1] = x = step_all(states[i], i * dt, dw[i])
+                if i + 1 < steps:
+                    fine_states[i + 2] = step_fine(x[:fine], (i + 1) * dt, fine_dw[i + 1])
+                    coarse_states[i + 2] = x[fine:]
         if not np.isfinite(states[-1]).all():
             raise NotFiniteError(
                 f"A path of the equation became infinite or NaN with {steps:,} time steps. A "
@@ -92,8 +103,12 @@ class PathLevels:
                 "state inside `drift` and `diffusion`, as in np.sqrt(np.maximum(x, 0)). If long "
                 "steps are unstable, raise `steps`."
             )
-        subject = f"The values of `payoff`, for paths of shape {states.swapaxes(0, 1).shape},"
-        return as_values(self.payoff(states.swapaxes(0, 1)), subject, size)
+        return states
+
+    def _payoff(self, states: Array) -> Array:
+        paths = states.swapaxes(0, 1)
+        subject = f"The values of `payoff`, for paths of shape {paths.shape},"
+        return as_values(self.payoff(paths), subject, len(paths))
 
     def __repr__(self) -> str:
         return f"<Levels of an SDE: scheme {self.scheme!r}, {self.steps} × 2**level time steps>"

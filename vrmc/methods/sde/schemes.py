@@ -6,31 +6,44 @@ Kloeden and Platen (1992), Numerical Solution of Stochastic Differential Equatio
 Giles (2008), "Improved multilevel Monte Carlo convergence using the Milstein scheme".
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vrmc.core.types import Array
 from vrmc.methods.sde.coefficients import Coefficients
 
-
-def euler(sde: Coefficients, x: Array, t: float, dt: float, dw: Array) -> Array:
-    return x + sde.a(x, t) * dt + sde.times(sde.b(x, t), dw)
+Step = Callable[[Array, float, Array], Array]  # from x, t and ΔW to the next x
 
 
-def milstein(sde: Coefficients, x: Array, t: float, dt: float, dw: Array) -> Array:
+def euler(sde: Coefficients, dt: Array) -> Step:
+    """The step of length `dt`, which is one number or has a row for each path."""
+    a, b, times = sde.a, sde.b, sde.times
+    return lambda x, t, dw: x + a(x, t) * dt + times(b(x, t), dw)
+
+
+def milstein(sde: Coefficients, dt: Array) -> Step:
     """Euler's step plus ½ Σ (b_j · ∇) b_k (ΔW_j ΔW_k − δ_jk Δt), for the columns b_j of b.
 
     The derivative along b_j is a difference over √Δt, which keeps the strong order of 1.
     """
-    step = x + sde.a(x, t) * dt
-    b, root = sde.b(x, t), dt**0.5
-    step += sde.times(b, dw)
-    if not sde.mixes:
-        return step + (sde.b(x + b * root, t) - b) * ((dw * dw - dt) / (2 * root))
-    for j in range(sde.motions):
-        products = dw * dw[:, j, None]
-        products[:, j] -= dt
-        step += sde.times(sde.b(x + b[..., j] * root, t) - b, products / (2 * root))
-    return step
+    root, scale = np.asarray(dt**0.5), np.asarray(dt**-0.5 / 2)
+
+    def with_own_motions(x: Array, t: float, dw: Array) -> Array:
+        b = sde.b(x, t)
+        change = sde.diffusion(x + b * root, t) - b
+        return x + sde.a(x, t) * dt + b * dw + change * ((dw * dw - dt) * scale)
+
+    def with_mixed_motions(x: Array, t: float, dw: Array) -> Array:
+        b = sde.b(x, t)
+        moved = x + sde.a(x, t) * dt + sde.times(b, dw)
+        for j in range(sde.motions):
+            products = dw * dw[:, j, None]
+            products[:, j] -= dt.ravel()
+            moved += sde.times(sde.diffusion(x + b[..., j] * root, t) - b, products) * scale
+        return moved
+
+    return with_mixed_motions if sde.mixes else with_own_motions
 
 
 SCHEMES = {"euler": euler, "milstein": milstein}
@@ -66,4 +79,4 @@ def require_commutative_noise(sde: Coefficients) -> None:
                     "moves a variable that the diffusion of another depends on, as in a "
                     'stochastic volatility model. Use scheme="euler".'
                 )
-            x = euler(sde, x, t, dt, u)
+            x = euler(sde, np.array(dt))(x, t, u)

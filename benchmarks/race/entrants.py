@@ -118,4 +118,4 @@ def _result(value: float, evaluations: int, half_width: float) -> Result:
 
 
 def _on_cube(problem: Integral, u: Array) -> Array:
-    return problem.f(problem.dist.from_uniform(u))
+    return problem.f(problem.dist._from_random_uniform(u))

@@ -4,7 +4,7 @@ Each column carries its own power of two. A probability of 10⁻²⁰⁰⁰, or 
 square would overflow, then goes through the same arithmetic as any other number.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -58,10 +58,12 @@ class Columns:
 
     def with_rows(self, data: Array) -> Self:
         """Other rows in the same units, such as averages of these."""
-        return replace(self, data=data)
+        return type(self)(data, self.exponent, self.magnitude, self.n_controls)
 
     def in_units(self, exponent: IntArray) -> Self:
         """The same numbers under another exponent, to line two tables up."""
+        if exponent is self.exponent:
+            return self
         shift = self.exponent - exponent
         data, magnitude = rescale(self.data, shift), rescale(self.magnitude, shift)
         return type(self)(data, exponent, magnitude, self.n_controls)

@@ -16,7 +16,7 @@ from scipy import linalg, special
 
 from vrmc.core.arguments import as_count, as_finite_array, as_vector
 from vrmc.core.limits import MAX_DIMENSION
-from vrmc.core.normal_quantile import inside_unit_interval, normal_quantile
+from vrmc.core.normal_quantile import inside_unit_interval, normal_quantile, quick_normal_quantile
 from vrmc.core.types import Array
 
 Names = Mapping[str, int | slice]
@@ -52,6 +52,12 @@ class Distribution(ABC):
     @abstractmethod
     def from_uniform(self, u: Array) -> Array:
         """Map points of the unit cube to points of this distribution."""
+
+    def _from_random_uniform(self, u: Array) -> Array:
+        """The same for points that are random anyway, so that the last digits may go for speed."""
+        if self.latent == "normal":
+            return self.from_normal(quick_normal_quantile(u))
+        return self.from_uniform(u)
 
     def from_normal(self, z: Array) -> Array:
         """Map standard normal points to points of this distribution."""

@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vrmc.core.columns import rescale
-from vrmc.core.error_budget import LONG_TAIL, ROUNDING_ERROR, UNSEEN_EVENT, UNSEEN_HITS, Margin
+from vrmc.core.error_budget import (
+    LONG_TAIL,
+    NO_MARGIN,
+    ROUNDING_ERROR,
+    UNSEEN_EVENT,
+    UNSEEN_HITS,
+    Margin,
+)
 from vrmc.core.estimate import Estimate
 from vrmc.core.extremes import Extremes
 from vrmc.core.moments import Moments
@@ -20,31 +27,37 @@ from vrmc.core.types import Array
 def with_tail_margin(
     estimate: Estimate, extremes: Extremes, moments: Moments, shape: ArrayLike | None = None
 ) -> Estimate:
-    """Lengthen the interval on the side of a Pareto tail.
+    """Add the `tail_margin`. `shape` is needed if `extremes` are not those of the values of f."""
+    shape = estimate.diagnostics["tail_index"] if shape is None else shape
+    margin = tail_margin(shape, extremes, moments, estimate.standard_error)
+    return estimate if margin is NO_MARGIN else estimate.with_margin(LONG_TAIL, *margin)
+
+
+def tail_margin(shape: ArrayLike, extremes: Extremes, moments: Moments, error: Array) -> Margin:
+    """The margin on the side of a Pareto tail, for an estimate with this standard error.
 
     Strata, hypercubes and controls remove the variance of the bulk, so what is left comes more
     than ever from the tail. A sample that fell short of the tail then understates both the mean
     and the error.
 
-    `extremes` are those of equally weighted points, and `moments` those of the observations.
-    `shape` is the tail index of `extremes`, if they are not the values of f.
+    `extremes` are those of equally weighted points, `shape` is their tail index, and `moments`
+    are those of the observations.
     """
-    shape = estimate.diagnostics["tail_index"] if shape is None else shape
-    shape = np.clip(np.nan_to_num(np.atleast_1d(shape)), 0, INFINITE_VARIANCE)
+    shape = np.minimum(np.fmax(np.atleast_1d(shape), 0), INFINITE_VARIANCE)
     if not shape.any():
-        return estimate
+        return NO_MARGIN
     monitored = len(shape)
     high, low = extremes.sorted_ends()
     reach = np.array([low[:, -1] - low[:, 0], high[:, 0] - high[:, -1]])
     reach = rescale(
         reach * (reach == reach.max(axis=0)), extremes.exponent - moments.exponent[:monitored]
     )
-    error = np.sqrt(moments.remainder[:monitored]) / moments.count
-    share = np.minimum(reach / extremes.count / np.where(error > 0, error, np.inf), 1.0)
+    spread = np.sqrt(moments.remainder[:monitored]) / moments.count
+    share = np.minimum(reach / extremes.count / np.where(spread > 0, spread, np.inf), 1.0)
     # Beyond its largest value, a Pareto tail of shape k goes on for k/(1 − k) as far on average.
     sizes = np.zeros((2, moments.n_outputs))
     sizes[:, :monitored] = UNSEEN_HITS * shape / (1 - shape) * share
-    return estimate.with_margin(LONG_TAIL, *(sizes * estimate.standard_error))
+    return Margin(*(sizes * error))
 
 
 def margins_of_exactness(tally: Tally, value: Array, no_error: Array) -> dict[str, Margin]:

@@ -27,6 +27,7 @@ MAX_LEVEL = 30  # a sequence has 2**MAX_LEVEL points
 _EXPONENT_OF_ONE = np.uint64(0x3FF << BITS)  # makes 52 digits a double in [1, 2)
 # Subtracting this moves [1, 2) to the midpoints of 2**52 cells, which excludes 0 and 1.
 _ALMOST_ONE = 1 - 2.0 ** -(BITS + 1)
+_DIAGONAL = np.uint64(1) << np.arange(BITS - 1, -1, -1, dtype=np.uint64)  # each digit alone
 
 
 @lru_cache(maxsize=32)
@@ -61,12 +62,13 @@ class ScrambledNets:
         known = min(dim, TABULATED)
         plain = direction_numbers(known, level)
         # Past SciPy's table the direction numbers stay random: as good as independent points.
-        directions = words[1:].copy()
-        directions[:, :known] = 0
-        for digit in range(level):
-            diagonal = np.uint64(1 << (BITS - 1 - digit))
-            column = words[digit + 1, :known] & (diagonal - np.uint64(1)) | diagonal
-            directions[digit:, :known] ^= (plain[digit:, :, None] & diagonal > 0) * column
+        directions = words[1:]
+        diagonal = _DIAGONAL[:level, None, None]
+        columns = directions[:, :known] & (diagonal - np.uint64(1)) | diagonal
+        # The matrix times a number is the exclusive or of the columns that its digits pick out.
+        is_picked = plain[:, None, :, None] & diagonal > 0
+        columns = np.broadcast_to(columns, (level, *columns.shape))
+        directions[:, :known] = np.bitwise_xor.reduce(columns, axis=1, where=is_picked)
         return cls(directions, words[0])
 
     def part(self, net: int, start: int, stop: int) -> Array:

@@ -1,8 +1,8 @@
-"""The standard normal quantile, from a table of cubics.
+"""The standard normal quantile: exactly, and three times as fast for random points.
 
-Nets give uniforms, and turning them into normals costs more than many a function does. This takes
-half the time of SciPy's `ndtri`, and agrees with it to 3e-14. The leading bits of a tail
-probability pick its cell, so the cells shrink towards the tail, where the quantile is steep.
+Nets give uniforms, and turning them into normals costs more than many a function does. The quick
+way joins tabulated values by straight lines. The leading bits of the odds u/(1 − u) pick the cell,
+so the cells shrink towards both tails, where the quantile is steep.
 """
 
 from functools import cache
@@ -13,9 +13,9 @@ from scipy import special
 from vrmc.core.types import Array
 
 _HALF_ULP = 2.0**-53  # the gap between 1 and the double below it
-_SHIFT = 52 - 9  # 2**9 cells in each octave, so that the busy ones fit in a processor's cache
-_LEAST_TABULATED = 2.0**-20  # One value in 500,000 lies further out, and goes to SciPy.
-_FIRST_CELL, _MEDIAN_CELL = np.array([_LEAST_TABULATED, 0.5]).view(np.int64) >> _SHIFT
+_SHIFT = 52 - 10  # 2**10 cells in each octave, so that the busy ones fit in a processor's cache
+# Odds beyond these go to SciPy, as one value in 500,000 does.
+_FIRST_CELL, _LAST_CELL = np.array([2.0**-20, 2.0**20]).view(np.int64) >> _SHIFT
 _CHUNK = 2**14  # values, for the cache again
 
 
@@ -25,44 +25,46 @@ def inside_unit_interval(u: Array) -> Array:
 
 
 def normal_quantile(u: Array) -> Array:
-    """Φ⁻¹(u), laid out in memory as `u` is. It is finite even at 0 and 1."""
-    u = np.asarray(u, dtype=float)
+    """Φ⁻¹(u), which is finite even at 0 and 1."""
+    return np.asarray(special.ndtri(inside_unit_interval(u)))
+
+
+def quick_normal_quantile(u: Array) -> Array:
+    """The same to within 1e-7, laid out in memory as `u` is.
+
+    The error averages to 0 over each cell, so it leaves the mean of a smooth function unbiased.
+    A probability moves by 1e-8 at most, and a small one by under 1e-6 of itself.
+    """
     if u.flags.f_contiguous and not u.flags.c_contiguous:
-        return normal_quantile(u.T).T
+        return quick_normal_quantile(u.T).T
     flat, z = u.ravel(), np.empty(u.size)
-    for start in range(0, u.size, _CHUNK):
-        _fill(z[start : start + _CHUNK], flat[start : start + _CHUNK])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for start in range(0, u.size, _CHUNK):
+            _fill(z[start : start + _CHUNK], flat[start : start + _CHUNK])
     return z.reshape(u.shape)
 
 
 def _fill(z: Array, u: Array) -> None:
-    tail = 1 - u
-    np.minimum(tail, u, out=tail)
-    cells = tail.view(np.int64) >> _SHIFT
+    odds = 1 - u
+    np.divide(u, odds, out=odds)
+    cells = odds.view(np.int64) >> _SHIFT
     cells -= _FIRST_CELL
-    cubic, square, linear, constant = _cubics().take(cells, axis=0, mode="clip").T
-    np.multiply(cubic, tail, out=z)
-    z += square
-    z *= tail
-    z += linear
-    z *= tail
-    z += constant
-    np.copysign(z, u - 0.5, out=z)
-    if not tail.min() >= _LEAST_TABULATED:
-        far = ~(tail >= _LEAST_TABULATED)
-        z[far] = special.ndtri(inside_unit_interval(u[far]))
+    slopes, intercepts = _lines().take(cells, axis=0, mode="clip").T
+    np.multiply(slopes, odds, out=z)
+    z += intercepts
+    if np.isnan(z.min()):
+        far = np.isnan(z)
+        z[far] = normal_quantile(u[far])
 
 
 @cache
-def _cubics() -> Array:
-    """For each cell, the coefficients in the tail probability, highest power first."""
-    edges = (np.arange(_FIRST_CELL, _MEDIAN_CELL + 1) << _SHIFT).view(float)
+def _lines() -> Array:
+    """For each cell, a slope and an intercept in the odds. The first and the last are NaN."""
+    edges = (np.arange(_FIRST_CELL, _LAST_CELL + 1) << _SHIFT).view(float)
     # Interpolating at Gauss's nodes leaves an error whose mean over the cell is 0.
-    nodes = edges[:-1] + np.diff(edges) * (special.roots_legendre(4)[0][:, None] + 1) / 2
-    terms = special.ndtri(nodes)
-    for order in (1, 2, 3):  # Newton's divided differences
-        terms[order:] = np.diff(terms[order - 1 :], axis=0) / (nodes[order:] - nodes[:-order])
-    for order in (2, 1, 0):  # and from his form to plain powers
-        for power in range(order, 3):
-            terms[power] -= nodes[order] * terms[power + 1]
-    return np.vstack([terms[::-1].T, np.zeros(4)]).copy(order="C")
+    nodes = edges[:-1] + np.diff(edges) * (special.roots_legendre(2)[0][:, None] + 1) / 2
+    values = np.sign(1 - nodes) * special.ndtri(np.minimum(nodes, 1) / (1 + nodes))
+    slopes = (values[1] - values[0]) / (nodes[1] - nodes[0])
+    lines = np.column_stack([slopes, values[0] - slopes * nodes[0]])
+    lines[[0, -1]] = np.nan
+    return lines

@@ -137,7 +137,7 @@ class Problem:
 
     def on_unit_cube(self) -> Self:
         """The same problem as a function of independent uniforms."""
-        return self.pulled_back(Uniform(self.dist.dim), self.dist.from_uniform)
+        return self.pulled_back(Uniform(self.dist.dim), self.dist._from_random_uniform)
 
     def on_standard_normal(self) -> Self:
         """The same problem as a function of independent standard normals."""

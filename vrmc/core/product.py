@@ -39,6 +39,10 @@ class Product(Distribution):
     def from_uniform(self, u: Array) -> Array:
         return _side_by_side([block.from_uniform(part) for block, part in self._split(u, "dim")])
 
+    def _from_random_uniform(self, u: Array) -> Array:
+        parts = self._split(u, "dim")
+        return _side_by_side([block._from_random_uniform(part) for block, part in parts])
+
     def from_normal(self, z: Array) -> Array:
         return _side_by_side([block.from_normal(part) for block, part in self._split(z, "dim")])
 

@@ -16,6 +16,7 @@ from vrmc.core.types import Array, IntArray
 # Variation below this share of a column's magnitude is rounding error.
 ROUNDING = 8 * float(np.finfo(float).eps)
 RANK_TOLERANCE = 1e-10  # controls closer to collinear than this differ by accumulated rounding
+NO_WEIGHT = "Every importance weight is 0: the proposal never reaches `dist`."
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def fit(
     if self_normalised:
         divisor = moments.mean[-1]
         if divisor <= 0:
-            raise ValueError("Every importance weight is 0: the proposal never reaches `dist`.")
+            raise ValueError(NO_WEIGHT)
         y = y - moments.factor[:, -1:] * (moments.mean[:k] / divisor)
         exponent = exponent - moments.exponent[-1]
 

@@ -17,7 +17,7 @@ from vrmc.core.batches import rows_in_memory, split
 from vrmc.core.columns import LOG_2, rescale
 from vrmc.core.distributions import Distribution, Uniform
 from vrmc.core.nets import ScrambledNets
-from vrmc.core.normal_quantile import normal_quantile
+from vrmc.core.normal_quantile import quick_normal_quantile
 from vrmc.core.own_noise import check_noise_is_fresh
 from vrmc.core.problem import Problem, Values
 from vrmc.core.runner import Runner
@@ -152,7 +152,7 @@ class Pilot:
     def nets(self, count: int, size: int, dim: int, *, normal: bool | None = None) -> Array:
         """Fresh scrambled nets, one after another, as inputs unless `normal` says otherwise."""
         u = ScrambledNets.draw(dim, size.bit_length() - 1, count, self.rng).points(0, size)
-        return normal_quantile(u) if (self.is_normal if normal is None else normal) else u
+        return quick_normal_quantile(u) if (self.is_normal if normal is None else normal) else u
 
     def far_normals(self, count: int, dim: int) -> Array:
         """Normals with twice the usual spread, but none so far out that it could never matter."""

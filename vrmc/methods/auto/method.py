@@ -20,7 +20,7 @@ from vrmc.methods.plain import PlainSampler
 
 _LEAST_PILOT = 96  # a trial of 32 points, and twice that to build with
 _MOST_PILOT = 2**14  # Every copy has reached its full accuracy by then.
-_PILOT_WORK = 1e6  # the least that a search costs, in the units of `Pilot.work`
+_PILOT_WORK = 5e6  # what a search usually costs, in the units of `Pilot.work`
 _FORECAST_NETS, _FORECAST_POINTS = 8, 128  # an eighth of the first look at a tolerance
 _LEAST_FOR_A_PEAK = 2**15  # The pilot is then large enough to find a rare region.
 _FORECAST_POWER = 1.4  # Nets' errors fall about as n^(-1/1.4) on applied problems.

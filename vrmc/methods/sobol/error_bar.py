@@ -6,24 +6,29 @@ pieces. The variance of a piece is carried up to the size of a net, at the rate 
 been seen to fall. `guards` mends the ways in which eight values can mislead.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from vrmc.core import error_budget
-from vrmc.core.columns import Columns, rescale
-from vrmc.core.diagnostics import Checks
-from vrmc.core.error_budget import Margin, skewness_margin, student_quantile
+from vrmc.core.columns import LOG_2, Columns, rescale
+from vrmc.core.diagnostics import Checks, check_points
+from vrmc.core.error_budget import (
+    LONG_TAIL,
+    SKEWNESS,
+    UNSEEN_JUMP,
+    Margin,
+    skewness_margin,
+    student_quantile,
+)
 from vrmc.core.estimate import Estimate, relative_error
-from vrmc.core.margins import with_tail_margin
-from vrmc.core.moments import correlation_of, keeps_products
-from vrmc.core.regression import ROUNDING
-from vrmc.core.summary import summarise
+from vrmc.core.margins import margins_of_exactness, tail_margin
+from vrmc.core.moments import Moments, correlation_of, keeps_products
+from vrmc.core.regression import NO_WEIGHT, ROUNDING
 from vrmc.core.tally import Tally
 from vrmc.core.types import Array, IntArray
 from vrmc.methods.sobol import guards
 from vrmc.methods.sobol.controls import less_controls
-from vrmc.methods.sobol.sums import NetSums, Pieces, coarsened
+from vrmc.methods.sobol.sums import NetSums, Pieces
 from vrmc.methods.sobol.weights import FASTEST_RATE, RATE_OF_A_JUMP, SLOWEST_RATE, share_of_a_piece
 
 FEW_NETS = "few nets"
@@ -33,33 +38,45 @@ _SHARE_OF_BLOCKS_IN_CORRELATION = 0.5
 
 def summarise_nets(sums: NetSums, coefficients: Array | None) -> Estimate:
     """Estimate the mean of the outputs. Without `coefficients`, controls are cross-fitted."""
-    pieces, k = sums.pieces(), sums.ends.n_outputs
-    checks = Checks({"replicates": len(sums.nets), "net_size": sums.net_size}, sums.echo.findings())
-    is_ratio = sums.points.self_normalised
-    outputs, weights = (
-        pieces.means[:, :, :k],
-        pieces.means[:, :, pieces.means.shape[2] - is_ratio :],
-    )
-    ranges, exponent = sums.ends.data.sum(axis=0)[:k], sums.exponent[:k]
-    if sums.ends.n_controls > is_ratio:
+    pieces, points, k = sums.pieces(), sums.points, sums.ends.n_outputs
+    sizes = {"replicates": len(sums.nets), "net_size": sums.net_size}
+    checks = Checks({"n_observations": len(pieces.means), **sizes}, sums.echo.findings())
+    check_points(points, checks)
+    outputs, exponent = pieces.means[:, :, :k], sums.exponent[:k]
+    ranges, magnitude = sums.ends.data.sum(axis=0)[:k], sums.ends.magnitude[:k]
+    if sums.ends.n_controls > points.self_normalised:
         outputs, unexplained = less_controls(sums, pieces, coefficients, checks)
         ranges = ranges * np.sqrt(unexplained)
-
-    estimate = _as_independent(sums, pieces, np.concatenate([outputs, weights], axis=2))
+    wholes = Moments.of(Columns(outputs.mean(axis=1), exponent, magnitude))
     value = pieces.average(outputs)
-    if is_ratio:
-        mean_weight = pieces.average(weights)
+    if points.self_normalised:  # The delta method, for the ratio to the mean weight.
+        weights = pieces.means[:, :, -1:]
+        if (mean_weight := pieces.average(weights)) <= 0:
+            raise ValueError(NO_WEIGHT)
         value, exponent = value / mean_weight, exponent - sums.exponent[-1]
         outputs, ranges = (outputs - value * weights) / mean_weight, ranges / mean_weight
     deviations = outputs - outputs[0, 0]
     deviations -= pieces.average(deviations)
 
     error = _NetError.of(pieces, deviations, ranges)
-    agree = sums.has_ties[:k] & (error.observed <= ROUNDING * sums.ends.magnitude[:k])
+    agree = error.observed <= ROUNDING * magnitude
     # Nets that agree exactly on a step function may each be wrong by a fraction of one point.
-    one_point = agree * ranges / sums.points.values.count
-    return _with_error(estimate, error, value, one_point, exponent).with_diagnostics(
-        *checks.findings, **checks.measured
+    one_point = (agree & sums.has_ties[:k]) * ranges / points.values.count
+    plain_value, observed = rescale(value, exponent), rescale(error.observed, exponent)
+    margins = margins_of_exactness(Tally(wholes, points), plain_value, agree)
+    margins[LONG_TAIL] = tail_margin(checks.measured["tail_index"], points.values, wholes, observed)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_value = np.log(value) + LOG_2 * exponent
+    return Estimate(
+        value=plain_value,
+        standard_error=rescale(error.likeliest, exponent),
+        n_evals=sums.n_evals,
+        diagnostics={**checks.measured, "warnings": tuple(checks.findings)},
+        log_value=log_value,
+        relative_error=relative_error(value, error.likeliest),
+        degrees_of_freedom=error.degrees_of_freedom,
+        margins=margins | error.margins(one_point, exponent),
+        correlation=error.correlation,
     )
 
 
@@ -99,6 +116,16 @@ class _NetError:
             correlation=_correlation(deviations),
         )
 
+    def margins(self, one_point: Array, exponent: IntArray) -> dict[str, Margin]:
+        """What Student's interval on the likeliest error leaves out, as plain floats."""
+        quantile = student_quantile(self.degrees_of_freedom)
+        caution = self.cautious - self.likeliest
+        return {
+            FEW_NETS: Margin.either_side(rescale(quantile * caution, exponent)),
+            UNSEEN_JUMP: Margin.either_side(rescale(quantile * one_point, exponent)),
+            SKEWNESS: skewness_margin(self.skewness, rescale(self.likeliest, exponent)),
+        }
+
 
 def _variance_between_nets(pieces: Pieces, deviations: Array) -> Array:
     """An error that every block of a net shares shows only against the other nets."""
@@ -113,38 +140,3 @@ def _correlation(deviations: Array) -> Array | None:
     wholes, blocks = deviations.mean(axis=1), np.concatenate(deviations)
     of_wholes, of_blocks = correlation_of(wholes.T @ wholes), correlation_of(blocks.T @ blocks)
     return correlation_of(of_wholes + _SHARE_OF_BLOCKS_IN_CORRELATION * (of_blocks - of_wholes))
-
-
-def _as_independent(sums: NetSums, pieces: Pieces, means: Array) -> Estimate:
-    """The diagnostics of the points, and the margins that any design has."""
-    k, is_ratio = sums.ends.n_outputs, sums.points.self_normalised
-    kept = np.r_[:k, len(sums.exponent) - is_ratio : len(sums.exponent)]
-    rows = coarsened(means, 1)[:, 0]
-    rows = rows + (pieces.average(means) - rows[0] - (rows - rows[0]).mean(axis=0))
-    tally = Tally.of(
-        Columns(rows, sums.exponent[kept], sums.ends.magnitude[kept], is_ratio), sums.points
-    )
-    return with_tail_margin(summarise(tally), sums.points.values, tally.moments)
-
-
-def _with_error(
-    estimate: Estimate, error: _NetError, value: Array, one_point: Array, exponent: IntArray
-) -> Estimate:
-    quantile = student_quantile(error.degrees_of_freedom)
-    margins = {
-        FEW_NETS: Margin.either_side(quantile * (error.cautious - error.likeliest)),
-        error_budget.UNSEEN_JUMP: Margin.either_side(quantile * one_point),
-        error_budget.SKEWNESS: skewness_margin(error.skewness, error.likeliest),
-    }
-    rescaled = {
-        name: Margin(*(rescale(side + 0 * value, exponent) for side in margin))
-        for name, margin in margins.items()
-    }
-    return replace(
-        estimate,
-        standard_error=rescale(error.likeliest, exponent),
-        relative_error=relative_error(value, error.likeliest),
-        degrees_of_freedom=error.degrees_of_freedom,
-        margins={**estimate.margins, **rescaled},
-        correlation=error.correlation,
-    )

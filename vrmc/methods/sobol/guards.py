@@ -15,6 +15,7 @@ Arrays of deviations have the shape (pieces, blocks, outputs).
 
 import numpy as np
 
+from vrmc.core.moments import sum_of_squares
 from vrmc.core.types import Array
 from vrmc.methods.sobol.sums import BLOCKS, coarsened
 from vrmc.methods.sobol.weights import FASTEST_RATE, SLOWEST_RATE
@@ -22,9 +23,12 @@ from vrmc.methods.sobol.weights import FASTEST_RATE, SLOWEST_RATE
 
 def block_variances(deviations: Array) -> Array:
     """Row j is the variance among blocks that are 2**j times smaller than a piece."""
-    levels = range(min(deviations.shape[1], BLOCKS).bit_length())
-    tables = (coarsened(deviations, 1 << level) for level in levels)
-    return np.array([np.einsum("rbk,rbk->k", t, t) / (t[..., 0].size - 1) for t in tables])
+    rows, variances = _smallest_blocks(deviations), []
+    while True:
+        variances.append(sum_of_squares(rows) / (len(rows) - 1))
+        if len(rows) == len(deviations):
+            return np.array(variances[::-1])
+        rows = (rows[::2] + rows[1::2]) / 2
 
 
 def measured_rate(variances: Array) -> Array:
@@ -33,7 +37,7 @@ def measured_rate(variances: Array) -> Array:
         return np.full(variances.shape[1], float(SLOWEST_RATE))
     with np.errstate(divide="ignore", invalid="ignore"):
         rate = np.log2(variances[-1] / variances[1]) / (len(variances) - 2)
-    return np.clip(np.nan_to_num(rate, nan=FASTEST_RATE), SLOWEST_RATE, FASTEST_RATE)
+    return np.maximum(np.fmin(rate, FASTEST_RATE), SLOWEST_RATE)  # NaN becomes the fastest
 
 
 def forecast_variance(variances: Array, rate: Array | float) -> Array:
@@ -44,8 +48,13 @@ def forecast_variance(variances: Array, rate: Array | float) -> Array:
 
 def block_skewness(deviations: Array) -> Array:
     """The skewness of the smallest blocks, less what chance would give a symmetric sample."""
-    rows = np.concatenate(coarsened(deviations, min(deviations.shape[1], BLOCKS)))
-    size = np.sqrt((rows * rows).mean(axis=0))
+    rows = _smallest_blocks(deviations)
+    size = np.sqrt(sum_of_squares(rows) / len(rows))
     rows = rows / np.where(size > 0, size, 1.0)
-    skewness = (rows * rows * rows).mean(axis=0)
+    skewness = np.einsum("ij,ij,ij->j", rows, rows, rows) / len(rows)
     return np.asarray(np.sign(skewness) * np.sqrt(np.maximum(skewness**2 - 6 / len(rows), 0)))
+
+
+def _smallest_blocks(deviations: Array) -> Array:
+    """One row a block, in order."""
+    return coarsened(deviations, min(deviations.shape[1], BLOCKS)).reshape(-1, deviations.shape[2])

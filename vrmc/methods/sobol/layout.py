@@ -70,7 +70,7 @@ class Replicates:
 
     def wanted(self, done: int, error_ratio: float) -> int:
         # No net converges faster than n^(−3/2), so this many doublings cannot overshoot.
-        return done << max(1, int(math.log2(min(error_ratio, 32)) / 1.5))
+        return done << max(1, math.ceil(math.log2(min(error_ratio, 16)) / 1.5))
 
     def level(self, total: int) -> int:
         """That of the largest net, in a run of `total` points."""

@@ -16,7 +16,7 @@ from vrmc.methods.sobol.layout import Layout, Replicates, level_of
 from vrmc.methods.sobol.sums import NetSums
 
 MAX_REPLICATES = 1024  # Each keeps its own block sums.
-_LEAST_ROWS = 256  # A smaller batch costs more to tally than a cheap f does to evaluate.
+_LEAST_ROWS = 2048  # A batch costs as much to tally as this many points of a cheap f to evaluate.
 
 
 class Sobol(Method, name="sobol"):

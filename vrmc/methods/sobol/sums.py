@@ -137,12 +137,9 @@ class NetSums:
         size = min(net.count for net in nets)
         block_sizes = {net.count / len(net.sums.data) for net in nets}
         if len(nets) == 1:
-            block, size = nets[0].size // len(sums[0]), piece_size_of(size)
-            if size < block or nets[0].count < 2:
-                raise ValueError("Too little of one net gives no error bar.")
-            counts = [nets[0].count // size]
-            whole = sums[0][: counts[0] * size // block]
-            means = (whole / block).reshape(counts[0], -1, whole.shape[1])
+            size = piece_size_of(size)
+            means = _whole_pieces(nets[0], sums[0], size)
+            counts = [len(means)]
         elif len(block_sizes) == 1 and all(net.count == net.size for net in nets):
             block = int(*block_sizes)
             while self.points.values.count < FEWEST_PIECES * size and size > block:
@@ -155,6 +152,14 @@ class NetSums:
         # A sum of equal numbers may round.
         means = np.where(self.ends.data.sum(axis=0) == 0, self.ends.data[0], means)
         return Pieces(means, tuple(counts), size)
+
+
+def _whole_pieces(net: OneNet, sums: Array, size: int) -> Array:
+    """The block means of as many pieces of this size as a lone net has completed."""
+    block, count = net.size // len(sums), net.count // size
+    if size < block or net.count < 2:
+        raise ValueError("Too little of one net gives no error bar.")
+    return (sums[: count * size // block] / block).reshape(count, -1, sums.shape[1])
 
 
 def coarsened(block_means: Array, blocks: int) -> Array:

@@ -101,6 +101,10 @@ class Units:
             outputs = table[:, :k] - table[:, k:] @ self.slopes
         return (outputs - self.centre) * (self.varies / self.scale)
 
+    def typical(self, ratios: Array) -> float:
+        """The geometric mean over the outputs that vary."""
+        return float(np.exp(np.log(ratios[self.varies]).mean()))
+
     def plain(self, amounts: Array) -> Array:
         """Convert an amount for each output from these units to those of the function."""
         return rescale(amounts * self.scale, self.exponent[: len(self.scale)])
@@ -126,10 +130,10 @@ class Pilot:
     units: Units
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
-        self.is_normal = not _is_uniform(problem.dist)
+        self.is_on_cube = _is_uniform(problem.dist)
+        self.is_normal = not self.is_on_cube
         self.problem = problem.on_standard_normal() if self.is_normal else problem.on_unit_cube()
         self.dim = problem.dist.dim
-        self.middle = 0.0 if self.is_normal else 0.5  # the mean of every input
         self.work = _work(problem)
         self.rng = runner.rng
         self.planned = runner.planned // problem.cost
@@ -141,6 +145,15 @@ class Pilot:
     def left(self) -> int:
         """The points left in the allowance."""
         return self.allowance - self.used
+
+    @property
+    def middle(self) -> float:
+        """The mean of every input."""
+        return 0.0 if self.is_normal else 0.5
+
+    def turn_to_normals(self) -> None:
+        """From now on, see a problem on the cube as a function of normals."""
+        self.problem, self.is_normal = self.problem.on_standard_normal(), True
 
     @contextlib.contextmanager
     def extended_to(self, most: int) -> Iterator[None]:

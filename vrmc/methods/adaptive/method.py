@@ -18,11 +18,10 @@ from vrmc.methods.adaptive.mixture import Gaussian, Mixture
 from vrmc.methods.adaptive.peaks import MOST_PEAKS
 from vrmc.methods.adaptive.transform import Rotation, Transform
 from vrmc.methods.adaptive.weighted import (
-    SINGULAR_END,
     RatioRegression,
     is_defined_far_out,
-    is_singular_at_an_end,
     transformed,
+    warn_of_a_singular_end,
 )
 from vrmc.methods.pilot import MOST_STORED, Pilot
 
@@ -124,10 +123,7 @@ class AdaptiveImportance(Method):
         else:
             runner.explain(f"Sampled from {name}.")
             problem = _weighted(pilot, sample.transform, sample.values, sample.ratios)
-            with np.errstate(all="ignore"):
-                has_room = runner.remaining > 4 * pilot.dim * problem.cost
-                if has_room and is_singular_at_an_end(pilot):
-                    runner.warn(Kind.HEAVY_TAIL, SINGULAR_END)
+            warn_of_a_singular_end(pilot, runner)
         spent = runner.spent - before
         if sample and not has_every_peak:
             advice = ' "laplace" takes only one peak.' if self.proposal == "laplace" else ""

@@ -8,8 +8,10 @@ import numpy as np
 
 from vrmc.core.columns import LOG_2
 from vrmc.core.distributions import Normal, Uniform
-from vrmc.core.normal_quantile import inside_unit_interval
+from vrmc.core.findings import Kind
+from vrmc.core.normal_quantile import inside_unit_interval, normal_quantile
 from vrmc.core.problem import Problem, Values
+from vrmc.core.runner import Runner
 from vrmc.core.types import Array
 from vrmc.methods.adaptive.transform import Transform
 from vrmc.methods.pilot import Pilot, Units, averages_to
@@ -19,7 +21,7 @@ _COLLINEAR = 1e-3
 RATIO_ROUNDING = 1e-12  # of a ratio's mean, since a density is the exponential of a long sum
 _FAR_POINTS = 64  # one small call
 _LOST_SHARE = 1e-8  # what 1/√(1 − u) has past the last float; its variance is just infinite
-SINGULAR_END = (
+_SINGULAR_END = (
     "`f` is so singular at an end of its range that part of the integral lies closer to that end "
     "than floating point can go, and the error bar does not show it. The integral may diverge. "
     "If it does not, remove the singularity by a change of variables."
@@ -61,22 +63,25 @@ def is_defined_far_out(pilot: Pilot, transform: Transform) -> bool:
     return count == 0 or pilot.try_values(points) is not None
 
 
-def is_singular_at_an_end(pilot: Pilot) -> bool:
-    """Whether f has mass closer to a face of the cube than floating point can go.
+def warn_of_a_singular_end(pilot: Pilot, runner: Runner) -> None:
+    """Look for mass that is closer to a face of the cube than floating point can go.
 
     Plain points would show a heavy tail. Under a proposal the values look tame, since they stop
     growing at the last float, and what lies beyond is lost without a trace.
     """
-    if pilot.is_normal:
-        return False
     d, ends = pilot.dim, inside_unit_interval(np.array([0.0, 1.0]))
+    if not pilot.is_on_cube or runner.remaining <= 4 * d * pilot.problem.cost:
+        return
     points = np.full((2, d, d), 0.5)
     points[:, np.arange(d), np.arange(d)] = ends[:, None]
     pilot.allowance = max(pilot.allowance, pilot.used + 2 * d)
-    if (values := pilot.try_values(points.reshape(-1, d))) is None:
-        return False
-    log_masses = pilot.log_sizes(values) + np.repeat(np.log(np.minimum(ends, 1 - ends)), d)
-    return bool(log_masses.max() > np.log(_LOST_SHARE))
+    points = normal_quantile(points) if pilot.is_normal else points
+    with np.errstate(all="ignore"):
+        if (values := pilot.try_values(points.reshape(-1, d))) is None:
+            return
+        log_masses = pilot.log_sizes(values) + np.repeat(np.log(np.minimum(ends, 1 - ends)), d)
+    if log_masses.max() > np.log(_LOST_SHARE):
+        runner.warn(Kind.HEAVY_TAIL, _SINGULAR_END)
 
 
 def transformed(

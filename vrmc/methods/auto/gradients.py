@@ -80,6 +80,17 @@ class Gradients:
         return Ordering(np.argsort(order)) if helps else None
 
 
+def measure_gradients(pilot: Pilot, trial: Trial) -> Gradients | None:
+    """As many gradients as are worth their points; None if f has none, or fails beside a point."""
+    if trial.is_step:
+        return by_regression(pilot, trial) if pilot.is_normal else None
+    # A rotation gains from every gradient; on the cube they mostly just screen shapes.
+    d = pilot.dim
+    wanted = 12 if pilot.is_on_cube and d > 32 else 2 * d + 8
+    share = max(pilot.left // (5 if pilot.is_on_cube else 2), d * pilot.is_normal)
+    return by_differences(pilot, trial, min(wanted, min(share, pilot.left) // d))
+
+
 def by_differences(pilot: Pilot, trial: Trial, count: int) -> Gradients | None:
     """Up to `count` gradients, at points where f is not flat; under a proposal, its likeliest."""
     d = pilot.dim

@@ -15,7 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from vrmc.core.distributions import Normal, inside_unit_interval
+from vrmc.core.distributions import Normal
+from vrmc.core.normal_quantile import normal_quantile
 from vrmc.core.problem import Problem, Values
 from vrmc.core.types import Array
 from vrmc.methods.adaptive.transform import Rotation, Transform
@@ -59,7 +60,7 @@ class Bisection:
         before, after = special.ndtr(low), special.ndtr(-high)
         within = np.maximum(1 - before - after, 0.0)
         levels = np.array([before * u, before + within * u, after * u])
-        positions = special.ndtri(inside_unit_interval(levels))
+        positions = normal_quantile(levels)
         positions[2] *= -1
         return self.points(bases, positions), np.array([before, within, after])
 

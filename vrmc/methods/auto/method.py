@@ -1,5 +1,6 @@
 """The automatic method: size the pilot, search, and hand the result to the nets."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,10 @@ from vrmc.core.findings import Kind
 from vrmc.core.problem import Problem
 from vrmc.core.runner import Runner
 from vrmc.core.sampler import Method, Sampler
-from vrmc.core.tolerance import DEFAULT_BUDGET
+from vrmc.core.tolerance import DEFAULT_BUDGET, Tolerance
 from vrmc.methods.adaptive.fitting import UNFINISHED_SEARCH, Sample, effective_share
-from vrmc.methods.adaptive.weighted import SINGULAR_END, is_singular_at_an_end
+from vrmc.methods.adaptive.weighted import warn_of_a_singular_end
+from vrmc.methods.auto.ends import among_normals_if_steep
 from vrmc.methods.auto.explanation import choices, explain
 from vrmc.methods.auto.sampler import PlannedNets
 from vrmc.methods.auto.search import PEAKED, Limits, Plan, search
@@ -97,8 +99,8 @@ class Auto(Method, name="auto"):
         pilot, before = Pilot(problem, runner), runner.spent
         with np.errstate(all="ignore"):  # A hopeless candidate may overflow, and then it loses.
             plan = self._learn(pilot, runner)
-            if plan.transform and plan.transform.proposal and is_singular_at_an_end(pilot):
-                runner.warn(Kind.HEAVY_TAIL, SINGULAR_END)
+        if (plan.transform and plan.transform.proposal) or (plan.fits and pilot.is_normal):
+            warn_of_a_singular_end(pilot, runner)
         runner.report(pilot_evals=runner.spent - before, **choices(plan))
         runner.explain(explain(plan, is_only_method=not runner.explanation))
         if any(control.has_heavy_tail for fit in plan.fits for control in fit.controls):
@@ -115,8 +117,13 @@ class Auto(Method, name="auto"):
         if runner.tolerance:
             if (sample := Sample.first(pilot, _FORECAST_NETS, _FORECAST_POINTS)) is None:
                 return Plan(reason=_TOO_MANY_OUTPUTS)
-            planned = min(planned, _forecast(pilot, sample, runner))
-            is_quick = planned * pilot.work < _PILOT_WORK and not pilot.problem.costly
+            needed = _forecast(sample, runner.tolerance)
+            is_quick = needed * pilot.work < _PILOT_WORK and not pilot.problem.costly
+            # A few points that carry the whole mean say nothing of how many more there are to find.
+            is_peaked = effective_share(sample.log_masses(pilot)) < PEAKED
+            if is_peaked and not 0 < needed <= len(sample.points):
+                needed, is_quick = max(needed, _LEAST_FOR_A_PEAK), False
+            planned = min(planned, needed)
             if is_quick or self._reason_not_to_learn(pilot, planned):
                 return Plan(reason="they should meet the tolerance before a pilot would pay off")
         allowance, most = self._allowances(pilot, planned)
@@ -135,7 +142,8 @@ class Auto(Method, name="auto"):
             return Plan(reason=_TOO_MANY_OUTPUTS)
         if sample.values.self_normalised:
             return Plan(reason="the weights are self-normalised")
-        return search(pilot, Trial(pilot, sample), limits, expensive=self.expensive)
+        trial = Trial(pilot, among_normals_if_steep(pilot, sample))
+        return search(pilot, trial, limits, expensive=self.expensive)
 
     def _allowances(self, pilot: Pilot, planned: int) -> tuple[int, int]:
         """The points for the pilot, and the most that it may take for something promising."""
@@ -157,17 +165,13 @@ class Auto(Method, name="auto"):
         return ""
 
 
-def _forecast(pilot: Pilot, sample: Sample, runner: Runner) -> int:
+def _forecast(sample: Sample, tolerance: Tolerance) -> int:
     """Roughly the points that nets alone would need to meet the tolerance."""
-    assert runner.tolerance
     columns = sample.values.columns()
     k = columns.n_outputs
     means = columns.data[:, :k].reshape(sample.nets, -1, k).mean(axis=1)
     half_width = 2.4 * means.std(axis=0, ddof=1) / sample.nets**0.5
-    absolute = np.ldexp(runner.tolerance.atol, np.clip(-columns.exponent[:k], -4000, 4000))
-    allowed = np.maximum(absolute, runner.tolerance.rtol * np.abs(means.mean(axis=0)))
+    absolute = np.ldexp(tolerance.atol, np.clip(-columns.exponent[:k], -4000, 4000))
+    allowed = np.maximum(absolute, tolerance.rtol * np.abs(means.mean(axis=0)))
     ratio = np.where(half_width > 0, half_width / allowed, 0.0).max()
-    needed = int(len(sample.points) * min(ratio, 1e6) ** _FORECAST_POWER)
-    # A few points that carry the whole mean say nothing of how many more there are to find.
-    is_peaked = effective_share(sample.log_masses(pilot)) < PEAKED
-    return max(needed, _LEAST_FOR_A_PEAK) if is_peaked and not 0 < ratio <= 1 else needed
+    return math.ceil(len(sample.points) * min(ratio, 1e6) ** _FORECAST_POWER)

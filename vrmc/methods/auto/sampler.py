@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vrmc.core.distributions import Uniform
 from vrmc.core.error_budget import UNSEEN_EVENT, UNSEEN_HITS, UNSEEN_JUMP
 from vrmc.core.estimate import Estimate
 from vrmc.core.nets import MAX_LEVEL
@@ -9,6 +10,7 @@ from vrmc.core.problem import Problem
 from vrmc.core.runner import Runner
 from vrmc.core.tolerance import FIRST_LOOK
 from vrmc.core.types import Array
+from vrmc.methods.adaptive.transform import Rotation
 from vrmc.methods.adaptive.weighted import RATIO_ROUNDING, transformed
 from vrmc.methods.auto.search import Plan
 from vrmc.methods.pilot import Pilot
@@ -27,14 +29,17 @@ class PlannedNets(SobolSampler):
     """Fresh nets on the problem as the plan rewrites it."""
 
     def __init__(self, problem: Problem, pilot: Pilot, plan: Plan, runner: Runner) -> None:
+        frame = plan.transform and plan.transform.frame
+        is_rewritten = plan.lines or plan.fits or (plan.transform and plan.transform.proposal)
         if plan.lines:
             problem = plan.lines.problem(pilot)
-        elif plan.transform and (plan.transform.frame or plan.transform.proposal or plan.fits):
+        elif plan.transform and (is_rewritten or isinstance(frame, Rotation)):
             problem = transformed(pilot, plan.transform, plan.fits, plan.ratio_coefficients)
+        elif frame:  # An ordering needs no detour through normals.
+            problem = problem.on_unit_cube().pulled_back(Uniform(pilot.dim), frame)
         super().__init__(problem, runner, _layout(problem, plan, runner))
         self._jump, self._stray_mass = plan.jump, plan.lines.stray_mass if plan.lines else 1.0
         self._mean_error, self._tail_residual = _errors_of_controls(pilot, plan)
-        is_rewritten = plan.lines or plan.fits or (plan.transform and plan.transform.proposal)
         self._range_in_pilot = None if is_rewritten else pilot.range
 
     def summarise(self, tally: NetSums) -> Estimate:

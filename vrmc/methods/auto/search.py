@@ -9,9 +9,7 @@ from vrmc.core.types import Array
 from vrmc.methods.adaptive.fitting import (
     effective_share,
     fit_mixture,
-    fit_shift,
     laplace_peaks,
-    starves_a_region,
 )
 from vrmc.methods.adaptive.peaks import MOST_PEAKS
 from vrmc.methods.adaptive.transform import Transform
@@ -19,21 +17,16 @@ from vrmc.methods.adaptive.weighted import is_defined_far_out
 from vrmc.methods.auto.boundary import Boundary, study_boundary
 from vrmc.methods.auto.control import Fit
 from vrmc.methods.auto.copies import choose_controls
-from vrmc.methods.auto.gradients import Gradients, by_differences, by_regression
+from vrmc.methods.auto.frames import with_frame
+from vrmc.methods.auto.gradients import measure_gradients
 from vrmc.methods.auto.lines import Lines
 from vrmc.methods.auto.trial import Trial
 from vrmc.methods.pilot import Pilot
 
 PEAKED = 0.1  # the effective share of plain points below which a proposal may gain much
 _MIXTURE_GAIN = 10.0  # on single points: a mixture doubles the work, and splits the nets
-_FRAME_GAIN = 1.8  # A trial is noisy, so a rotation or an ordering must win by this factor.
 _RADIAL = 0.99  # of the gradients' energy
-_FEWEST_EFFECTIVE = 8  # points; fewer say nothing of a variance
-# If this share of the gradients' energy lies along one axis, a rotation nearly always pays. A small
-# trial then decides only if it shows a loss by this factor.
-_CONCENTRATED, _SMALL_TRIAL, _CLEAR_LOSS = 0.85, 256, 0.5
-_FEW_INPUTS = 12  # These all get good coordinates, so ordering them risks less than a trial sees.
-_WIDENED_ENERGY, _MOST_WIDENED = 0.002, 4  # Each widened axis adds the variance of its weight.
+_LOOSE = 1e-4  # of the trial's variance; a copy of f's own shape leaves far less
 
 
 @dataclass(frozen=True)
@@ -46,7 +39,7 @@ class Plan:
     lines: Lines | None = None
     gain: float = 1.0
     has_every_peak: bool = True  # as far as the pilot can tell
-    is_rough: bool = False  # it has several inputs, and no copy or mixture fits it
+    is_rough: bool = False  # it has several inputs, and no copy or mixture fits it closely
     jump: Array | float = 0.0  # the range of a step function, if points crowd at one of its jumps
     reason: str = "the pilot found nothing more that pays"  # for doing no more
 
@@ -74,16 +67,16 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
         with pilot.extended_to(limits.peak):
             trial, gain, is_complete = _with_mixture(pilot, trial)
     if d > 1:
-        gradients = gradients or _gradients(pilot, trial)
+        gradients = gradients or measure_gradients(pilot, trial)
     # No rotation changes a radial function, and its copy needs the points more.
     if gradients and not (
         len(gradients.points) > 1 and pilot.is_normal and gradients.radial_share > _RADIAL
     ):
-        trial, further = _with_frame(pilot, trial, gradients)
+        trial, further = with_frame(pilot, trial, gradients)
         gain *= further
     fits = choose_controls(pilot, trial, gradients, expensive, limits.train - pilot.allowance)
     if fits:
-        gain /= _typical(pilot, np.array([max(fit.left, 1e-30) for fit in fits]))
+        gain /= pilot.units.typical(np.array([max(fit.left, 1e-30) for fit in fits]))
     coefficients = None
     if trial.regression:
         copies = np.array([fit(trial.points) for fit in fits]).T if fits else 0.0
@@ -97,9 +90,14 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
         coefficients,
         gain=gain,
         has_every_peak=is_complete,
-        is_rough=d > 2 and not fits and not (proposal and proposal.selectors),
+        is_rough=d > 2 and all(map(_is_loose, fits)) and not (proposal and proposal.selectors),
         jump=np.ptp(values.outputs, axis=0) if is_crowded else 0.0,
     )
+
+
+def _is_loose(fit: Fit) -> bool:
+    """Whether what a copy leaves is made of f's own interactions, and not of the copy's flaws."""
+    return fit.left > _LOOSE and not any(control.has_jumps for control in fit.controls)
 
 
 def _along_lines(boundary: Boundary) -> Plan:
@@ -144,61 +142,8 @@ def _with_mixture(pilot: Pilot, trial: Trial) -> tuple[Trial, float, bool]:
     weighted = Trial(pilot, sample)
     outputs, weights = weighted.outputs, weighted.weights / len(weighted)
     plain = weights @ np.square(outputs - weights @ outputs)
-    gain = _typical(pilot, plain / weighted.observed(outputs).var(axis=0))
+    gain = pilot.units.typical(plain / weighted.observed(outputs).var(axis=0))
     if pilot.units.varies.any() and gain > _MIXTURE_GAIN:
         return weighted, gain, peaks.is_complete
     pilot.units = units
     return unchanged
-
-
-def _gradients(pilot: Pilot, trial: Trial) -> Gradients | None:
-    if trial.is_step:
-        return by_regression(pilot, trial) if pilot.is_normal else None
-    # A rotation gains from every gradient; otherwise they only screen shapes.
-    d = pilot.dim
-    wanted = 2 * d + 8 if pilot.is_normal or d <= 32 else 12
-    share = max(pilot.left // 2, d) if pilot.is_normal else pilot.left // 5
-    affordable = min(share, pilot.left) // d
-    return by_differences(pilot, trial, min(wanted, affordable))
-
-
-def _with_frame(pilot: Pilot, trial: Trial, gradients: Gradients) -> tuple[Trial, float]:
-    """The best trial among a rotation, a rotation and a shift, and an ordering; and its gain."""
-    first, plain = trial, Transform(pilot.dim, pilot.is_normal)
-
-    def challenged(incumbent: Trial, transform: Transform, least_gain: float) -> Trial:
-        challenger = incumbent.redrawn(pilot, transform)
-        # Nets that saw no variation at all have only missed a rare event.
-        if challenger is None or not np.ptp(challenger.outputs, axis=0)[pilot.units.varies].all():
-            return incumbent
-        wins = _typical(pilot, incumbent.variances / challenger.variances) > least_gain
-        if wins and transform.proposal:  # A proposal that misses the mass has a low variance too.
-            effective = effective_share(challenger.sample.log_masses(pilot)) * len(challenger)
-            wins = effective >= _FEWEST_EFFECTIVE and not starves_a_region(pilot, challenger.sample)
-            wins = wins and is_defined_far_out(pilot, transform)
-        return challenger if wins else incumbent
-
-    has_mixture, shares = trial.transform.proposal is not None, gradients.principal_axes[1]
-    if pilot.is_normal and not gradients.are_isotropic:
-        rotation = gradients.rotation()
-        axes = max(1, int(np.count_nonzero(shares[:_MOST_WIDENED] > _WIDENED_ENERGY)))
-        shift = fit_shift(trial.sample.log_masses(pilot), trial.points @ rotation.axes[:, 0], axes)
-        is_likely = shares[0] > _CONCENTRATED and len(trial) < _SMALL_TRIAL and not has_mixture
-        least_gain = _CLEAR_LOSS if is_likely and len(gradients.points) > 1 else _FRAME_GAIN
-        trial = challenged(trial, replace(plain, frame=rotation, proposal=shift), least_gain)
-        if not has_mixture:
-            # Tails that vanish help large nets more than these small ones, so a shift keeps a tie.
-            least_gain = least_gain if trial is first else _FRAME_GAIN
-            trial = challenged(trial, replace(plain, frame=rotation), least_gain)
-    if trial is first and not has_mixture and (ordering := gradients.ordering()):
-        ordered = replace(plain, frame=ordering)
-        if pilot.dim >= _FEW_INPUTS:
-            trial = challenged(trial, ordered, _FRAME_GAIN)
-        elif len(gradients.points) > 3:
-            return Trial(pilot, replace(trial.sample, transform=ordered)), 1.0
-    return trial, 1.0 if trial is first else _typical(pilot, first.variances / trial.variances)
-
-
-def _typical(pilot: Pilot, ratios: Array) -> float:
-    """The geometric mean over the outputs that vary."""
-    return float(np.exp(np.log(ratios[pilot.units.varies]).mean()))

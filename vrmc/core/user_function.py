@@ -16,6 +16,7 @@ from vrmc.core.types import Array, Function
 # What NumPy and Python say when code written for one point is handed a batch.
 _ONE_POINT_ERROR = re.compile(
     "can be converted to Python scalars|truth value of an array|values to unpack"
+    "|No matching definition"
 )
 # What numba, Cython and ctypes say when code typed for rows is handed contiguous columns.
 _LAYOUT_ERROR = re.compile(r"No matching definition|[Cc][-_ ](contiguous|CONTIGUOUS)")

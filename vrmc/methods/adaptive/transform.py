@@ -93,6 +93,10 @@ class Transform:
         return self.is_normal or self.proposal is not None or isinstance(self.frame, Rotation)
 
     @property
+    def is_mixture(self) -> bool:
+        return bool(self.proposal and self.proposal.selectors)
+
+    @property
     def coordinates(self) -> int:
         """The dimension of the net."""
         selectors = self.proposal.selectors if self.proposal else 0

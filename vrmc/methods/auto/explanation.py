@@ -13,7 +13,7 @@ def choices(plan: Plan) -> dict[str, Any]:
     names = dict.fromkeys(control.name for fit in plan.fits for control in fit.controls)
     moved = "rotated" if isinstance(frame, Rotation) else "reordered"
     return {
-        "frame": moved if frame else "unchanged",
+        "frame": "sorted" if plan.sorting else moved if frame else "unchanged",
         "proposal": proposal.name if proposal else "none",
         "built_controls": tuple(names),
         "pilot_gain": plan.gain,
@@ -24,6 +24,8 @@ def explain(plan: Plan, *, is_only_method: bool) -> str:
     """One sentence: what was chosen, and why."""
     chosen = choices(plan)
     steps = [] if chosen["frame"] == "unchanged" else [f"the inputs {chosen['frame']}"]
+    if plan.sorting:
+        steps = ["the exchangeable inputs drawn as order statistics"]
     if plan.gain == 1 and not plan.fits:
         nothing = "alone" if is_only_method else "for the rest"
         how = "with the inputs in order of importance" if steps else nothing

@@ -35,6 +35,8 @@ class PlannedNets(SobolSampler):
             problem = plan.lines.problem(pilot)
         elif plan.transform and (is_rewritten or isinstance(frame, Rotation)):
             problem = transformed(pilot, plan.transform, plan.fits, plan.ratio_coefficients)
+        elif sorting := plan.sorting:
+            problem = problem.on_unit_cube().pulled_back(Uniform(sorting.coordinates), sorting)
         elif frame:  # An ordering needs no detour through normals.
             problem = problem.on_unit_cube().pulled_back(Uniform(pilot.dim), frame)
         super().__init__(problem, runner, _layout(problem, plan, runner))

@@ -20,6 +20,7 @@ from vrmc.methods.auto.copies import choose_controls
 from vrmc.methods.auto.frames import with_frame
 from vrmc.methods.auto.gradients import measure_gradients
 from vrmc.methods.auto.lines import Lines
+from vrmc.methods.auto.symmetry import OrderStatistics, best_sorting
 from vrmc.methods.auto.trial import Trial
 from vrmc.methods.pilot import Pilot
 
@@ -37,6 +38,7 @@ class Plan:
     fits: tuple[Fit, ...] = ()
     ratio_coefficients: Array | None = None
     lines: Lines | None = None
+    sorting: OrderStatistics | None = None
     gain: float = 1.0
     has_every_peak: bool = True  # as far as the pilot can tell
     is_rough: bool = False  # it has several inputs, and no copy or mixture fits it closely
@@ -54,7 +56,7 @@ class Limits(NamedTuple):
 
 def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Plan:
     """Spend the pilot's allowance, or more on something promising."""
-    d, gain, gradients, is_complete = pilot.dim, 1.0, None, True
+    d, plain, gain, gradients, is_complete = pilot.dim, trial, 1.0, None, True
     if not pilot.units.varies.any():
         return _rare_jump(pilot, trial, limits.jump)
     if _suits_lines(pilot, trial):
@@ -75,8 +77,14 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
         trial, further = with_frame(pilot, trial, gradients)
         gain *= further
     fits = choose_controls(pilot, trial, gradients, expensive, limits.train - pilot.allowance)
-    if fits:
-        gain /= pilot.units.typical(np.array([max(fit.left, 1e-30) for fit in fits]))
+    by_copies = 1 / pilot.units.typical(np.array([fit.left + 1e-30 for fit in fits])) if fits else 1
+    is_rough = all(map(_is_loose, fits)) and not trial.transform.is_mixture
+    if is_rough and d > 1 and not plain.is_step:  # Sorting removes kinks, but leaves a jump.
+        with pilot.extended_to(min(pilot.used + 3 * len(plain), limits.jump)):
+            sorting, by_sorting = best_sorting(pilot, plain)
+        # As the nets grow, a loose copy's gain fades. Sorting's grows, and pays for its work.
+        if by_sorting > gain * by_copies**0.5:
+            return Plan(sorting=sorting, gain=by_sorting, has_every_peak=is_complete)
     coefficients = None
     if trial.regression:
         copies = np.array([fit(trial.points) for fit in fits]).T if fits else 0.0
@@ -88,9 +96,9 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
         trial.transform,
         fits,
         coefficients,
-        gain=gain,
+        gain=gain * by_copies,
         has_every_peak=is_complete,
-        is_rough=d > 2 and all(map(_is_loose, fits)) and not (proposal and proposal.selectors),
+        is_rough=is_rough and d > 2,
         jump=np.ptp(values.outputs, axis=0) if is_crowded else 0.0,
     )
 

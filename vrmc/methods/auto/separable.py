@@ -128,7 +128,7 @@ def separable(pilot: Pilot, trial: Trial, output: int, points_allowed: int) -> l
 def _anchor(pilot: Pilot, trial: Trial, sizes: Array) -> Array:
     """A point near the middle; but a product cannot be read off where the function is 0."""
     points = trial.points
-    if trial.transform.proposal and trial.transform.proposal.selectors:
+    if trial.transform.is_mixture:
         return points[trial.weights.argmin()]  # the heart of a peak
     alive = np.flatnonzero(sizes > 1e-12 * sizes.max())
     if 0 < len(alive) < len(sizes) * 15 // 16:

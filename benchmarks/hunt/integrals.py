@@ -209,10 +209,43 @@ def skewed(rng: Rng) -> Problem:
     return _integral(text, lambda x: x.prod(axis=1), laws, exact, [])
 
 
+def order_statistics(rng: Rng) -> Problem:
+    """Half of them are symmetric only outside a slab, which the pilot may not meet."""
+    d, power = count(rng, 2, 20), rng.uniform(-0.3, 3)
+    ranks = np.arange(1, d + 1)
+    weights = rng.standard_normal(d) * (rng.random(d) < rng.uniform(0, 0.5))
+    weights[rng.integers(d)] = 1.0
+    moments = special.poch(ranks, power) / special.poch(d + 1, power)
+    chance, height = log_uniform(rng, 1e-3, 0.1), rng.choice([0, 1]) * log_uniform(rng, 0.01, 3)
+
+    def f(u: Array) -> Array:
+        return np.sort(u, axis=1) ** power @ weights + height * (u[:, 0] < chance)
+
+    text = f"{d} order statistics to the power {power:.3g}, plus {height:.3g} (u < {chance:.3g})"
+    slab = [Region(lambda u: u[:, 0] < chance, height * chance)]
+    return _integral(text, f, vrmc.Uniform(d), weights @ moments + height * chance, slab)
+
+
+def steep_ends(rng: Rng) -> Problem:
+    d = count(rng, 2, 10)
+    powers = rng.uniform(-0.4, 0.5, d) * (rng.random(d) < 0.5)
+    deviation, level, axis = rng.uniform(0.1, 1), rng.uniform(-1, 2.5), directions(rng, d, 1)[:, 0]
+    strike, weight = np.exp(deviation * level), rng.choice([0, 1]) * log_uniform(rng, 1e-3, 10)
+
+    def f(u: Array) -> Array:
+        call = np.maximum(np.exp(deviation * special.ndtri(u) @ axis) - strike, 0)
+        return call + weight * ((1 - u) ** powers).prod(axis=1)
+
+    exact = problems.lognormal_call(0, deviation, strike) + weight / (1 + powers).prod()
+    text = f"a call on the cube, {level:.3g} deviations out, plus {weight:.3g} Π(1 − u)^{powers}"
+    return _integral(text, f, vrmc.Uniform(d), exact, [])
+
+
 def genz_family(rng: Rng) -> Problem:
     integral = genz.integral(str(rng.choice(list(genz.FAMILIES))), count(rng, 2, 10), rng=rng)
     return _integral(integral.name, integral.f, integral.dist, integral.exact)
 
 
 FAMILIES = [uniform_sum, half_spaces, curved_boundary, ball, kinks, peaks, evidence, mixed_scales,
-            small_jump, one_dimension, discrete, skewed, genz_family]  # fmt: skip
+            small_jump, one_dimension, discrete, skewed, order_statistics, steep_ends,
+            genz_family]  # fmt: skip

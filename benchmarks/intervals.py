@@ -20,6 +20,7 @@ class Outcome:
     half_widths: float  # the miss, in units of the 95% interval's reach on that side
     width_ratio: float  # the 99.9% interval's width over the 95% interval's
     error: float
+    miss: float  # its size, less the uncertainty
     standard_error: float
     bias: float
 
@@ -38,7 +39,7 @@ class Outcome:
             ratio = float(np.divide(np.ptp(intervals[-1]), high - low))
         reported = getattr(estimate, "standard_error", np.nan), getattr(estimate, "bias", 0.0)
         warned = bool(getattr(estimate, "lower", estimate).diagnostics["warnings"])
-        return cls(covered, warned, half_widths, ratio, float(value - exact), *reported)
+        return cls(covered, warned, half_widths, ratio, float(value - exact), miss, *reported)
 
     @property
     def trusted(self) -> bool:

@@ -139,7 +139,7 @@ def measure(key: Key, indices: range) -> tuple[Cell, list[Run]]:
     refused = sum(run.refused for run in runs)
     at_80, at_95, at_99, at_999 = (sum(o.covered[k] for o in outcomes) for k in range(4))
     quiet = [r.outcome for r in runs if r.outcome and not (r.outcome.warned or r.unmet)]
-    z = [o.error / scale for o in quiet if (scale := np.hypot(o.standard_error, o.bias))]
+    z = [o.miss / scale for o in quiet if (scale := np.hypot(o.standard_error, o.bias))]
     cell = Cell(
         *key,
         runs=len(outcomes),

@@ -19,7 +19,7 @@ from vrmc.methods.pilot import Pilot, Units, averages_to
 # Ratios that differ by less than this could cancel on the pilot and part elsewhere.
 _COLLINEAR = 1e-3
 RATIO_ROUNDING = 1e-12  # of a ratio's mean, since a density is the exponential of a long sum
-_FAR_POINTS = 64  # one small call
+_FAR_POINTS = 64  # one small call; a small pilot takes as few as a quarter
 _LOST_SHARE = 1e-8  # what 1/√(1 − u) has past the last float; its variance is just infinite
 _SINGULAR_END = (
     "`f` is so singular at an end of its range that part of the integral lies closer to that end "
@@ -58,7 +58,7 @@ def takes_ratio_controls(values: Values) -> bool:
 
 def is_defined_far_out(pilot: Pilot, transform: Transform) -> bool:
     """Whether f works at the outermost points that a long run of this proposal would draw."""
-    count = min(_FAR_POINTS, pilot.left)
+    count = min(_FAR_POINTS, max(pilot.used // 8, _FAR_POINTS // 4), pilot.left)
     points, _ = transform(pilot.far_normals(count, transform.coordinates))
     return count == 0 or pilot.try_values(points) is not None
 

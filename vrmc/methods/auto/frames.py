@@ -17,7 +17,7 @@ _MOST_HARM = 3.0  # that a shift's weights are taken to do; a rotation that lose
 _FEWEST_EFFECTIVE = 8  # points; fewer say nothing of a variance
 # If this share of the gradients' energy lies along one axis, a rotation nearly always pays. A small
 # trial then decides only if it shows a loss by this factor.
-_CONCENTRATED, _SMALL_TRIAL, _CLEAR_LOSS = 0.85, 256, 0.5
+_CONCENTRATED, _SMALL_TRIAL, _CLEAR_LOSS = 0.85, 256, 0.25
 _FEW_INPUTS = 12  # These all get good coordinates, so ordering them risks less than a trial sees.
 _WIDENED_ENERGY, _MOST_WIDENED = 0.002, 4  # Each widened axis adds the variance of its weight.
 
@@ -49,8 +49,8 @@ def _rotated(pilot: Pilot, first: Trial, gradients: Gradients) -> Trial:
     needed = _CLEAR_LOSS if is_likely and len(gradients.points) > 1 else _FRAME_GAIN
     needed *= _DETOUR if pilot.is_on_cube else 1
     trial, gain = _challenged(pilot, first, shifted, needed)
-    if gain * _MOST_HARM < needed:
-        return first
+    if gain * _MOST_HARM < needed or (trial is not first and len(first) < _SMALL_TRIAL):
+        return trial
     # Tails that vanish help large nets more than these small ones, so a shift keeps a tie.
     return _challenged(pilot, trial, rotated, needed if trial is first else _FRAME_GAIN)[0]
 

@@ -20,6 +20,7 @@ from vrmc.methods.pilot import Pilot
 
 _SHUFFLED_POINTS = 4  # One may keep its value by chance. A mistake only costs a trial.
 _ROUNDING = 1e-5  # of f's standard deviation, which allows for single precision
+_PLAIN_LOSS = 0.5  # A trial is good to about a factor of two.
 _MOST_SHARED = 3  # inputs at one end that may differ from the rest, as a common factor does
 
 
@@ -56,13 +57,14 @@ class OrderStatistics:
 
 def best_sorting(pilot: Pilot, trial: Trial) -> tuple[OrderStatistics | None, float]:
     """The better of sorting from above and from below, and its gain over the plain `trial`."""
-    best, best_gain = None, 0.0
-    if alike := _inputs_alike(pilot, trial):
-        for from_below in (False, True):
-            sorting = OrderStatistics(pilot.dim, alike, from_below)
-            if (gain := _gain(pilot, trial, sorting)) > best_gain:
-                best, best_gain = sorting, gain
-    return best, best_gain
+    if not (alike := _inputs_alike(pilot, trial)):
+        return None, 0.0
+    above, below = (OrderStatistics(pilot.dim, alike, from_below) for from_below in (False, True))
+    gain = _gain(pilot, trial, above)
+    # Either way removes the kinks, so if one is a plain loss, f has none.
+    if gain > _PLAIN_LOSS and (other := _gain(pilot, trial, below)) > gain:
+        return below, other
+    return above, gain
 
 
 def _inputs_alike(pilot: Pilot, trial: Trial) -> range | None:

@@ -69,8 +69,7 @@ class Replicates:
         return self.n_pieces << min(level_of(points // self.n_pieces), MAX_LEVEL)
 
     def wanted(self, done: int, error_ratio: float) -> int:
-        # No net converges faster than n^(−3/2), so this many doublings cannot overshoot.
-        return done << max(1, math.ceil(math.log2(min(error_ratio, 16)) / 1.5))
+        return done << max(1, round(math.log2(_growth(error_ratio))))
 
     def level(self, total: int) -> int:
         """That of the largest net, in a run of `total` points."""
@@ -115,7 +114,7 @@ class OneSequence:
 
     def wanted(self, done: int, error_ratio: float) -> int:
         """Whole nets are the best value, so the run stops only at those and half way between."""
-        points = int(done * min(error_ratio ** (2 / _USUAL_RATE), _MOST_GROWTH))
+        points = int(done * _growth(error_ratio))
         step = 4 * piece_size_of(points)
         return points - points % step + step
 
@@ -135,6 +134,11 @@ Layout = Replicates | OneSequence
 def piece_size_of(points: int) -> int:
     """The power of two that goes 8 to 15 times into so many points of one sequence."""
     return 1 << level_of(max(points // 8, 1))
+
+
+def _growth(error_ratio: float) -> float:
+    """By how much nets must grow, if their interval is so many times too wide."""
+    return float(min(min(error_ratio, _MOST_GROWTH) ** (2 / _USUAL_RATE), _MOST_GROWTH))
 
 
 def _few_large_nets(points: int) -> list[int]:

@@ -38,20 +38,21 @@ class Auto(Method, name="auto"):
     """Learn the function from a small pilot, then use what pays. This is the default method.
 
     The estimate comes from scrambled Sobol' nets. The pilot, usually an eighth of the budget
-    or less, looks for four ways to help them. It may rotate or reorder the inputs; sample from a
-    shifted normal, or from a mixture at the peaks of `f`; integrate a jump out along lines; and
-    build controls that copy the function: a sum or product of curves, a ridge, a radial curve, a
-    quadratic or a tensor train. The nets are then scrambled afresh, so the estimate is unbiased.
-    A rough function gets most of one large net, and a simpler one two or three.
-    `Estimate.explanation` says what was chosen and why. No choice depends on a clock. See
-    chapters 15 and 17.
+    or less, looks for five ways to help them. It may rotate or reorder the inputs; draw those that
+    `f` treats alike as order statistics; sample from a shifted normal, or from a mixture at the
+    peaks of `f`; integrate a jump out along lines; and build controls that copy the function: a
+    sum or product of curves, a ridge, a radial curve, a quadratic or a tensor train. All of this
+    works too if `f` takes uniforms and makes its own normals from them. The nets are then scrambled
+    afresh, so the estimate is unbiased. A rough function gets most of one large net, and a simpler
+    one two or three. `Estimate.explanation` says what was chosen and why. No choice depends on a
+    clock. See chapters 15 and 17.
 
     Parameters
     ----------
     expensive : bool
         True if an evaluation of `f` costs far more than a microsecond or so. Only evaluations
-        then count: richer controls are tried, which may take half of the budget, and the
-        work is cut finely for many `workers`.
+        then count: richer controls are tried, which may take half of the budget; a pilot is run
+        even when a tolerance is near; and the work is cut finely for many `workers`.
 
     Notes
     -----
@@ -64,9 +65,9 @@ class Auto(Method, name="auto"):
     that no point has met, and so it can be far wider than the error. No error bar covers a spike
     that is too rare for the pilot and the nets alike (chapter 16).
 
-    ``diagnostics`` holds ``"pilot_evals"``, ``"frame"`` ("rotated", "reordered" or "unchanged"),
-    ``"proposal"``, ``"built_controls"`` and ``"pilot_gain"``, the factor by which these cut the
-    variance in the pilot.
+    ``diagnostics`` holds ``"pilot_evals"``, ``"frame"`` ("rotated", "reordered", "sorted" or
+    "unchanged"), ``"proposal"``, ``"built_controls"`` and ``"pilot_gain"``, the factor by which
+    these cut the variance in the pilot.
 
     References
     ----------

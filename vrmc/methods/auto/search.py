@@ -80,10 +80,10 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
     by_copies = 1 / pilot.units.typical(np.array([fit.left + 1e-30 for fit in fits])) if fits else 1
     is_rough = all(map(_is_loose, fits)) and not trial.transform.is_mixture
     if is_rough and d > 1 and not plain.is_step:  # Sorting removes kinks, but leaves a jump.
-        with pilot.extended_to(min(pilot.used + 3 * len(plain), limits.jump)):
+        with pilot.extended_to(min(pilot.used + 4 * len(plain), limits.jump)):
             sorting, by_sorting = best_sorting(pilot, plain)
         # As the nets grow, a loose copy's gain fades. Sorting's grows, and pays for its work.
-        if by_sorting > gain * by_copies**0.5:
+        if by_sorting > max(gain, 1) * by_copies**0.5:
             return Plan(sorting=sorting, gain=by_sorting, has_every_peak=is_complete)
     coefficients = None
     if trial.regression:

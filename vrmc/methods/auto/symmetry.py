@@ -18,7 +18,7 @@ from vrmc.core.types import Array
 from vrmc.methods.auto.trial import Trial
 from vrmc.methods.pilot import Pilot
 
-_SHUFFLED_POINTS = 4  # One may keep its value by chance. A mistake only costs a trial.
+_MOST_SHUFFLED = 16  # points; half may keep their values by chance, as under a barrier
 _ROUNDING = 1e-5  # of f's standard deviation, which allows for single precision
 _PLAIN_LOSS = 0.5  # A trial is good to about a factor of two.
 _MOST_SHARED = 3  # inputs at one end that may differ from the rest, as a common factor does
@@ -73,7 +73,8 @@ def _inputs_alike(pilot: Pilot, trial: Trial) -> range | None:
     shared = range(1, min(_MOST_SHARED, d // 4, len(trial) // 32 - 1) + 1)
     runs = [range(d), *(run for k in shared for run in (range(k, d), range(d - k)))]
     # The most unusual values, since the commonest may be those of a flat region.
-    chosen = np.argsort(-np.abs(trial.outputs).sum(axis=1), kind="stable")[:_SHUFFLED_POINTS]
+    order = np.argsort(-np.abs(trial.outputs).sum(axis=1), kind="stable")
+    chosen = order[: min(len(trial) // 4, _MOST_SHUFFLED)]
     points = np.array([trial.points[chosen]] * len(runs))
     for rows, run in zip(points, runs, strict=True):
         rows[:, run] = pilot.rng.permuted(rows[:, run], axis=1)

@@ -99,7 +99,7 @@ class HypercubeSampler(Sampler):
     def draw(self, batch: Batch) -> Tally:
         dist, sizes = self.problem.dist, self.sizes(batch.rng)
         u = np.hstack([hypercubes(batch.size, size, dist.dim, batch.rng) for size in sizes])
-        values = self.evaluate(dist.from_uniform(u.T))
+        values = self.evaluate(dist._from_random_uniform(u.T))
         columns = values.columns()
         counts = np.repeat(sizes, batch.size)
         # Measuring from the first value makes the mean of a constant exact.

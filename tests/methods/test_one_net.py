@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::vrmc.ReliabilityWarning")
 
 
 def median_of_five(u):
-    return np.sort(u, axis=1)[:, 2]
+    """Two of them are reflected, so that the inputs are not exchangeable."""
+    return np.sort(np.abs(u - [0, 1, 0, 1, 0]), axis=1)[:, 2]
 
 
 def run(seeds, f=median_of_five, **options):

@@ -268,7 +268,8 @@ class Estimate:
         value, error, log_value, relative = (float(np.ravel(x)[output]) for x in numbers)
         if delta_method.is_beyond_floats(value, log_value):
             return formatting.from_log(log_value, relative)
-        return formatting.with_error(value, error)
+        # An error below the last digit of a float is only rounding.
+        return formatting.with_error(value, 0.0 if error < np.spacing(abs(value)) else error)
 
 
 def findings_of(estimate: Estimate, *kinds: Kind) -> tuple[Finding, ...]:

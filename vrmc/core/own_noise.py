@@ -16,13 +16,14 @@ POINTS_IN_NOISE_CHECK = 6  # two calls of three, so that one chance gap raises n
 _ROUNDING = 1e-5
 
 
-def check_noise_is_fresh(problem: Problem, runner: Runner) -> None:
-    """Evaluate one point three times in one call, and then make that call again.
+def check_noise_is_fresh(problem: Problem, runner: Runner, point: Array | None = None) -> None:
+    """Evaluate one point, random by default, three times in one call; then repeat that call.
 
     A deterministic f gives one value throughout, and fresh noise differs between the calls.
     Only noise that is replayed differs within a call and not between them.
     """
-    x = np.repeat(problem.dist.sample(1, runner.rng), POINTS_IN_NOISE_CHECK // 2, axis=0)
+    point = problem.dist.sample(1, runner.rng) if point is None else point
+    x = np.repeat(point, POINTS_IN_NOISE_CHECK // 2, axis=0)
     first = _returned(problem, runner, x)
     # Whole numbers, such as coin tosses and counts, would too often repeat by chance.
     gaps = np.diff(np.sort(first, axis=0), axis=0)

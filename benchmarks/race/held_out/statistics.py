@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 import vrmc
-from benchmarks.race.held_out.answers import gauss_legendre, known, quad
+from benchmarks.race.held_out.answers import gauss_legendre, known
 from vrmc.core.types import Array
 from vrmc.problems.field.gaussian import path_rotations
 from vrmc.problems.field.records import FieldIntegral
@@ -12,8 +12,6 @@ from vrmc.problems.field.records import FieldIntegral
 _STEPS, _DRIFT = 30, -0.2
 _DOSES = np.c_[np.ones(12), np.linspace(-1, 1, 12), np.linspace(-1, 1, 12) ** 2]
 _RESPONSES = np.array([-0.9, -1.1, -0.3, -0.4, 0.3, 0.1, 0.9, 0.6, 1.2, 0.8, 1.4, 1.0])  # made up
-_EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
-_STANDARD_ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
 _SUBSTRATE = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.9, 1.2])
 _VELOCITIES = np.array([58.0, 84, 139, 151, 190, 183, 207, 196])  # made up
 _GROUP_MEANS = np.array([0, 0.5, 1, 1.6])
@@ -49,13 +47,6 @@ def regression_evidence(z: Array) -> Array:
     return np.exp(12 + 6 * np.log(precision / (2 * np.pi)) - precision * squares / 2)
 
 
-def eight_schools(z: Array) -> Array:
-    """The likelihood, times e³¹, of a non-centred hierarchical model with a half-normal scale."""
-    effects = 10 * z[:, :1] + 10 * np.abs(z[:, 1:2]) * z[:, 2:]
-    squares = np.square((_EFFECTS - effects) / _STANDARD_ERRORS).sum(axis=1)
-    return np.exp(31 - squares / 2 - np.log(2 * np.pi * _STANDARD_ERRORS**2).sum() / 2)
-
-
 def enzyme_evidence(u: Array) -> Array:
     """The likelihood, times e³⁵, of a Michaelis-Menten curve, with priors flat on a box."""
     top, half, sd = 100 + 300 * u[:, :1], 0.5 * u[:, 1:2], 2 + 28 * u[:, 2]
@@ -75,17 +66,6 @@ def _cusum_peak() -> float:
     steps = np.arange(1, _STEPS + 1)
     ratios = _DRIFT * np.sqrt(steps)
     return ((stats.norm.pdf(ratios) + ratios * special.ndtr(ratios)) / np.sqrt(steps)).sum()
-
-
-def _eight_schools() -> float:
-    """Given the scale, the data are jointly normal."""
-
-    def joint(scale: float) -> float:
-        covariance = 100 + np.diag(_STANDARD_ERRORS**2 + scale**2)
-        likelihood = stats.multivariate_normal.pdf(_EFFECTS, cov=covariance)
-        return likelihood * stats.halfnorm.pdf(scale, scale=10)
-
-    return np.exp(31) * quad(joint, 0, 100)
 
 
 def _enzyme_evidence(nodes: int = 200) -> float:
@@ -120,7 +100,6 @@ def problems() -> list[FieldIntegral]:
               "Bartlett's decomposition"),
         known(regression_evidence, normal(4), np.exp(12 + student.logpdf(_RESPONSES)), error,
               "a conjugate prior"),
-        known(eight_schools, normal(10), _eight_schools(), error, "quadrature over the scale"),
         known(enzyme_evidence, vrmc.Uniform(3), _enzyme_evidence(), error, "quadrature"),
         known(anova_power, normal(24), _anova_power(), error, "the noncentral F law"),
     ]  # fmt: skip

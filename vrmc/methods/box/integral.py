@@ -8,7 +8,6 @@ import numpy as np
 
 from vrmc.core.box import Box
 from vrmc.core.delta_method import scaled
-from vrmc.core.distributions import Uniform
 from vrmc.core.estimate import Estimate
 from vrmc.core.findings import Finding, Kind
 from vrmc.core.nets import ScrambledNets
@@ -98,8 +97,7 @@ def _search(
         peaks, is_complete = find_peaks(height, limits, y, budget)
         if peaks and is_complete:
             # At a random point, f and its noise may both have underflowed.
-            top = limits.points(peaks[0].centre[None])
-            check_noise_is_fresh(probe.pulled_back(Uniform(1), partial(_repeated, top)), runner)
+            check_noise_is_fresh(probe, runner, limits.points(peaks[0].centre[None]))
             return peaks, share_cut_off(height, limits, peaks)
     runner.warn(
         Kind.UNSEEN,
@@ -108,10 +106,6 @@ def _search(
         "`n`, or return the logarithm of an f that underflows, with `log=True`.",
     )
     return peaks or [Peak(np.zeros(dim), np.ones(dim), 0.0)], 0.0
-
-
-def _repeated(point: Array, u: Array) -> Array:
-    return np.repeat(point, len(u), axis=0)
 
 
 def _tolerant(f: UserFunction) -> UserFunction:

@@ -65,7 +65,7 @@ def test_many_outputs_print_briefly():
 
 
 def test_an_error_below_the_last_digit_is_not_printed_as_digits():
-    exact = vrmc.Estimate(value=6.000000000000156, standard_error=9e-17, n_evals=10)
+    exact = Estimate(value=6.000000000000156, standard_error=9e-17, n_evals=10)
     assert repr(exact).startswith("6 ± 0 ")
-    offset = vrmc.Estimate(value=1e9 + 0.5, standard_error=1.2e-5, n_evals=10)
+    offset = Estimate(value=1e9 + 0.5, standard_error=1.2e-5, n_evals=10)
     assert repr(offset).startswith("1000000000.500000 ± 0.000012 ")

@@ -4,7 +4,7 @@ See chapter 16.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vrmc.core.columns import rescale
 from vrmc.core.error_budget import (
@@ -60,7 +60,9 @@ def tail_margin(shape: ArrayLike, extremes: Extremes, moments: Moments, error: A
     return Margin(*(sizes * error))
 
 
-def margins_of_exactness(tally: Tally, value: Array, no_error: Array) -> dict[str, Margin]:
+def margins_of_exactness(
+    tally: Tally, value: Array, no_error: NDArray[np.bool_]
+) -> dict[str, Margin]:
     """What is left of the interval when the observations hardly vary."""
     moments, k = tally.moments, len(value)
     constant = moments.squares()[:k] == 0

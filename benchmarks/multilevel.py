@@ -17,7 +17,11 @@ import vrmc
 from benchmarks.options import Option
 from benchmarks.reporting import machine, markdown_table, publish
 
-RUNS, ASIAN_RUNS = 10, 24
+RUNS, ASIAN_RUNS = 10, 100
+QMCPY_RUNS = {
+    8: ASIAN_RUNS,
+    32: 20,
+}  # for each number of nets; the second is slow, and no close race
 TOLERANCES = {"european": 0.02, "asian": 0.02, "lookback": 0.3, "digital": 0.01, "barrier": 0.6}
 OUR_TOLERANCES, QMCPY_TOLERANCES = (0.05, 0.03, 0.01, 0.003), (0.03, 0.01, 0.005)
 
@@ -80,8 +84,8 @@ def asian_rows() -> tuple[list[list[str]], list[list[str]]]:
     ours = {a: measure(partial(by_vrmc, levels, a), exact, ASIAN_RUNS) for a in OUR_TOLERANCES}
     errors, seconds = np.log(sorted((o.error, o.seconds) for o in ours.values())).T
     theirs = []
-    for nets, atol in product((8, 32), QMCPY_TOLERANCES):
-        peer = measure(partial(by_qmcpy, option, nets, atol), exact, ASIAN_RUNS)
+    for nets, atol in product(QMCPY_RUNS, QMCPY_TOLERANCES):
+        peer = measure(partial(by_qmcpy, option, nets, atol), exact, QMCPY_RUNS[nets])
         matched = np.exp(np.interp(np.log(peer.error), errors, seconds, left=np.nan))
         figures = f"{peer.error:.2g}", f"{peer.seconds:.3f}", f"{matched:.3f}"
         theirs.append([str(nets), f"{atol:g}", *figures, f"{peer.seconds / matched:.1f}"])
@@ -109,7 +113,8 @@ def main() -> None:
         "QMCPy's `CubMLQMC`, which builds exact paths from principal components, on the same call. "
         'The libraries mean different things by a tolerance, so "ours" is the time that we need '
         'for the error that QMCPy achieved, interpolated in the table above. A "times faster" '
-        "below 1 means that QMCPy is faster, and each is good to about 30%.",
+        f"below 1 means that QMCPy is faster. With 8 nets it ran {QMCPY_RUNS[8]} times, which "
+        f"gives that figure to about 15%, and with 32 it ran {QMCPY_RUNS[32]} times.",
         markdown_table(peer_header, theirs),
         f"Measured by `python -m benchmarks.multilevel` on {machine('QMCPy')}.",
     )

@@ -16,7 +16,9 @@ from vrmc.methods.sobol.layout import Layout, Replicates, level_of
 from vrmc.methods.sobol.sums import NetSums
 
 MAX_REPLICATES = 1024  # Each keeps its own block sums.
-_LEAST_ROWS = 2048  # A batch costs as much to tally as this many points of a cheap f to evaluate.
+# A batch costs as much to tally as 2,048 points of a cheap f do to evaluate. A fixed budget pays
+# that only a few times, so it is cut finer, for workers and checkpoints.
+_LEAST_ROWS_WITH_TOLERANCE, _LEAST_ROWS = 2048, 256
 
 
 class Sobol(Method, name="sobol"):
@@ -76,6 +78,7 @@ class SobolSampler(Sampler):
             nets = Replicates.of(points, nets, has_tolerance=bool(runner.tolerance))
         self.layout = nets
         self.least_units = self.layout.least_points
+        self._least_rows = _LEAST_ROWS_WITH_TOLERANCE if runner.tolerance else _LEAST_ROWS
         self._seed = runner.rng.integers(2**32, size=4, dtype=np.uint32)
         self._scrambled: ScrambledNets | None = None
 
@@ -100,7 +103,7 @@ class SobolSampler(Sampler):
     def batch_sizes(self, start: int, stop: int) -> Iterator[int]:
         usual = next(split(stop - start, self.problem.width, costly=self.problem.costly))
         if not self.problem.costly:
-            usual = max(usual, _LEAST_ROWS)
+            usual = max(usual, self._least_rows)
         # Rounding up to a power of two keeps the batches aligned with the nets.
         rows = 1 << min((usual - 1).bit_length(), level_of(rows_in_memory(self.problem.width)))
         while start < stop:

@@ -347,3 +347,14 @@ def test_auto_does_without_the_methods_on_which_f_fails(after):
     assert "failed" in estimate.explanation
     assert sum(rows) <= estimate.n_evals <= 2**17
     assert_agrees(estimate, np.pi**-0.5)
+
+
+@pytest.mark.parametrize("method", [vrmc.PlainNesting, vrmc.MultilevelNesting])
+def test_controls_leave_the_mean_of_a_likelihood_positive(method):
+    def likelihood(x, xi):
+        return np.exp(x[:, 1] ** 2 / 2 - (x[:, 1] + x[:, 0] - xi[:, 0]) ** 2 / 2)
+
+    laws, options = (vrmc.Normal(2), vrmc.Normal(1)), {"n": 2**17, "rng": 1}
+    controlled = method(inner_controls=True)
+    estimate = vrmc.nested(lambda m: -np.log(m), likelihood, *laws, method=controlled, **options)
+    assert_agrees(estimate, np.log(2) / 2)

@@ -63,7 +63,9 @@ def multilevel(
     -------
     Estimate
         With the allowance for bias in `bias`, and the work in `n_evals`.
-        ``diagnostics["levels"]`` prints and plots each level's mean, variance and cost.
+        ``diagnostics["levels"]`` prints and plots each level's mean, variance and cost. For an
+        `SDE` under a tolerance, a bias whose sign is clear is halved by moving the value that
+        way, so the value may differ from the sum of the levels.
 
     Warns
     -----

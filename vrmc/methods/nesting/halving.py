@@ -20,7 +20,7 @@ from vrmc.methods.multilevel.bias import RemainingBias, remaining_bias
 from vrmc.methods.multilevel.statistics import correction_statistics
 from vrmc.methods.multilevel.tallies import Corrections, tally_values
 from vrmc.methods.multilevel.telescope import summarise_values
-from vrmc.methods.nesting.inner_means import InnerMeans
+from vrmc.methods.nesting.inner_means import InnerMeans, kept_positive
 from vrmc.methods.nesting.model import NestedModel
 from vrmc.methods.nesting.outer_controls import OuterPoints
 
@@ -87,14 +87,14 @@ class HalvingSource:
         size = self.means.size
         groups = 2 ** min(HALVINGS, size.bit_length() - 1)
         sizes = np.diff(np.arange(groups + 1) * size // groups)
-        means = self.means.of_groups(x, sizes.tolist(), batch.rng)
-        values, corrections, gap = self.model.apply_f(means), [], np.zeros(1)
+        means = [*self.means.of_groups(x, sizes.tolist(), batch.rng)]
+        values, corrections, gap = self.model.apply_f(kept_positive(*means)), [], np.zeros(1)
         while len(sizes) > 1:
             gap = values[1] - values[0]
             share = (sizes[1::2] / (sizes[::2] + sizes[1::2]))[:, None, None]
             coarse = values[::2] + share * (values[1::2] - values[::2])
-            means = self.model.g.pooled(means[::2], means[1::2], share)
-            values, sizes = self.model.apply_f(means), sizes[::2] + sizes[1::2]
+            means = [self.model.g.pooled(each[::2], each[1::2], share) for each in means]
+            values, sizes = self.model.apply_f(kept_positive(*means)), sizes[::2] + sizes[1::2]
             corrections.append(Corrections.of(values, coarse))
         tally = tally_values(values[0], control, batch, self.cost)
         return HalvingTally(size, tally, tuple(corrections), linalg.norm(gap.ravel()) / 2)

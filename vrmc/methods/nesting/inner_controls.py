@@ -41,7 +41,8 @@ _CANDIDATE_POINTS, _CANDIDATE_DESIGNS = 2048, 8
 class InnerControls:
     """Options for controls on the inner noise, fitted anew for each outer point.
 
-    They pay when g is smooth in a few coordinates of the noise. See chapter 11.
+    They pay when g is smooth in a few coordinates of the noise. If g is positive, as a likelihood
+    is, a mean that they would push below 0 is left uncontrolled. See chapter 11.
 
     Parameters
     ----------

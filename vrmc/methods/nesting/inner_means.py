@@ -24,6 +24,16 @@ class GroupMeans:
     terms: Array  # (groups, terms, points)
 
 
+def kept_positive(controlled: Array, plain: Array) -> Array:
+    """Controlled means, for f. Where g is positive and a control overshoots 0, the plain mean.
+
+    A likelihood is such a g, and its logarithm would fail. Call this after any pooling, so that
+    a sample size has the same estimator on every level.
+    """
+    is_positive = (plain > 0).all(axis=tuple(range(plain.ndim - 1)))
+    return np.where(is_positive & (controlled <= 0), plain, controlled)
+
+
 @dataclass(frozen=True)
 class InnerMeans:
     """An unbiased estimator of G(x) = E g(x, ξ) from `size` inner samples."""
@@ -49,12 +59,14 @@ class InnerMeans:
 
     def __call__(self, x: Array, rng: np.random.Generator) -> Array:
         """Return the inner means at the rows of `x`, with shape (len(x), outputs)."""
-        return self.of_groups(x, [self.size], rng)[0]
+        return kept_positive(*self.of_groups(x, [self.size], rng))[0]
 
-    def of_groups(self, x: Array, sizes: Sequence[int], rng: np.random.Generator) -> Array:
-        """Return one mean for each group of inner samples. The groups share their pilot."""
-        basis = self.projection.basis if self.projection else None
-        return self.controlled(x, self.draw_groups(x, sizes, basis, rng), rng)
+    def of_groups(
+        self, x: Array, sizes: Sequence[int], rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return each group's mean with the controls, which share their pilot, and without."""
+        groups = self.draw_groups(x, sizes, self.projection and self.projection.basis, rng)
+        return self.controlled(x, groups, rng), groups.values
 
     def draw_groups(
         self, x: Array, sizes: Sequence[int], basis: LatentBasis | None, rng: np.random.Generator

@@ -22,7 +22,7 @@ from vrmc.methods.multilevel.estimator import Multilevel
 from vrmc.methods.multilevel.hierarchy import MAX_LEVEL, Hierarchy, as_sample_sizes
 from vrmc.methods.multilevel.tallies import LevelTally
 from vrmc.methods.nesting.inner_controls import InnerControls, Projections, as_inner_controls
-from vrmc.methods.nesting.inner_means import InnerMeans
+from vrmc.methods.nesting.inner_means import InnerMeans, kept_positive
 from vrmc.methods.nesting.model import NestedMethod, NestedModel, describe
 from vrmc.methods.nesting.outer_controls import (
     OuterPoints,
@@ -157,9 +157,11 @@ class _NestedLevel:
         basis = richer.projection.basis if richer.projection else None
         groups = self.fine.draw_groups(x, [self.coarse.size] * 2, basis, rng)
         halves = self.fine.controlled(x, groups, rng)
-        fine = f(self.model.g.pooled(halves[0], halves[1], 0.5))
+        wholes = (self.model.g.pooled(each[0], each[1], 0.5) for each in (halves, groups.values))
+        fine = f(kept_positive(*wholes))
         # The sum telescopes only if the coarse value has the controls of the level below.
         if self.coarse.projection is not self.fine.projection:
             halves = self.coarse.controlled(x, groups, rng)
+        halves = kept_positive(halves, groups.values)
         coarse = f(halves).mean(axis=0) if self.antithetic else f(halves[0])
         return LevelTally.of(fine, coarse, batch, self.cost, control)

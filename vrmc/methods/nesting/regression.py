@@ -245,4 +245,4 @@ _ROUGH = Finding(
 
 
 def _two_samples(means: InnerMeans, x: Array, rng: np.random.Generator) -> Array:
-    return means.of_groups(x, [1, 1], rng)
+    return means.draw_groups(x, [1, 1], None, rng).values

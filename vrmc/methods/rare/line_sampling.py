@@ -36,10 +36,10 @@ _REACH = 6.0  # from the design point; a crossing further out has no probability
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines ``feet + t * directions``, each within its own region's part of space."""
+    """Lines ``projections + t * directions``, each within its own region's part of space."""
 
     region: IntArray
-    feet: Array
+    projections: Array  # on the plane through the origin that is perpendicular to the direction
     directions: Array
     entries: Array  # the t at which each line enters that part
     starts: Array  # where the search for its crossing begins
@@ -47,7 +47,7 @@ class Lines:
 
     def at(self, t: Array) -> Array:
         """One point of each line."""
-        return self.feet + t[:, None] * self.directions
+        return self.projections + t[:, None] * self.directions
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class LineSampling:
     slopes: Array  # of the score there, or 0 where it has none
     shares: Array  # of the lines
     log_masses: Array  # the regions' probabilities, roughly
-    scale: float = 1.0  # of the normal that the feet are drawn from
+    scale: float = 1.0  # of the normal that the projections are drawn from
     steps: int = 1  # of the search for a crossing
 
     @property
@@ -89,16 +89,16 @@ class LineSampling:
         region, rest = choose(self.shares, u[:, 0])
         d, directions = self.directions.shape[1], self.directions[region]
         e = normal_quantile(np.column_stack([rest, u[:, 1:-1]]))[:, : d - 1]
-        feet = first_axis_to(directions, np.column_stack([np.zeros(len(u)), self.scale * e]))
+        projections = first_axis_to(directions, np.column_stack([np.zeros(len(u)), self.scale * e]))
         log_weights = (d - 1) * np.log(self.scale) - (self.scale**2 - 1) / 2 * (e * e).sum(axis=1)
         # The line passes its own plane faster than any other, and so overtakes each just once.
-        leads = feet @ self.directions.T - self.indices + self.indices[region, None]
+        leads = projections @ self.directions.T - self.indices + self.indices[region, None]
         gains = np.maximum(1 - self.directions @ self.directions.T, 1e-12)[region]
         entries = np.where(region[:, None] == np.arange(len(self.shares)), -np.inf, leads / gains)
         log_weights -= np.log(self.shares[region])
         # Bisection from one start would leave the same error on every line.
         starts = self.indices[region] + np.where(self.slopes[region] > 0, 0.0, u[:, -1] - 0.5)
-        return Lines(region, feet, directions, entries.max(axis=1), starts, log_weights)
+        return Lines(region, projections, directions, entries.max(axis=1), starts, log_weights)
 
     def crossings(self, lines: Lines, score: Callable[[Array], Array]) -> Iterator[Array]:
         """Yield better and better crossings, by the secant method within a bracket."""

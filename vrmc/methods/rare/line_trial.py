@@ -15,7 +15,7 @@ from vrmc.methods.rare.line_sampling import LineSampling, check_points, correcte
 SMALLEST_TRIAL = 60  # evaluations: a dozen lines
 _MOST_STEPS = 9  # enough for bisection to place a crossing within 0.01
 _FAR_SHORT = np.log(0.05)  # more than a rough probability is ever out by chance
-# The scales of the feet to choose from. Below 1/√2 a flat direction has infinite variance.
+# The scales to draw the projections at. Below 1/√2 a flat direction has infinite variance.
 _SCALES = np.exp(np.arange(-10, 21) / 40)
 
 
@@ -53,7 +53,7 @@ def try_lines(
     signs, logs = corrected(lines, crossings, t, log_ratios, hits)
     values = np.exp(logs - logs.max())
 
-    scale, moment = _best_scale(values, lines.feet)
+    scale, moment = _best_scale(values, lines.projections)
     mean = np.mean(signs * values)
     # A variance that rests on a few lines is no guide, and is probably much larger.
     effective = values.sum() ** 2 / (values @ values)
@@ -77,9 +77,9 @@ def _relative_change(old: Array, new: Array) -> float:
     return float(np.abs(np.exp(old - new.max()) - np.exp(new - new.max())).mean())
 
 
-def _best_scale(values: Array, feet: Array) -> tuple[float, float]:
-    """The scale of the feet with the least second moment, and that moment."""
-    across, radii = feet.shape[1] - 1, (feet * feet).sum(axis=1)
+def _best_scale(values: Array, projections: Array) -> tuple[float, float]:
+    """The scale of the projections with the least second moment, and that moment."""
+    across, radii = projections.shape[1] - 1, (projections * projections).sum(axis=1)
     log_ratios = across * np.log(_SCALES) + np.outer(radii, _SCALES**-2 - 1) / 2
     # Dividing by what equal values would give keeps the luck of the radii out of the choice.
     luck = np.exp(log_ratios).mean(axis=0) / (_SCALES**2 / np.sqrt(2 * _SCALES**2 - 1)) ** across

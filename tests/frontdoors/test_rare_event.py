@@ -168,6 +168,24 @@ def test_a_costly_search_leaves_a_count_of_defaults_its_climb():
     assert np.median([abs(e.value / event.probability - 1) for e in estimates]) < 0.25
 
 
+def test_a_loss_on_unequal_loans_is_followed_into_each_sector():
+    # No two losses tie, yet the score has no slope. Any 20 defaults reach the threshold.
+    sectors, exposures = np.arange(90) // 30, 1 + 1e-3 * np.sin(np.arange(90))
+    factors = np.linspace(-9, 9, 181)
+    given = stats.binom.pmf(np.arange(31), 30, special.ndtr((0.6 * factors[:, None] - 3) / 0.8))
+    one = special.softmax(-(factors**2) / 2) @ given
+    event = known(
+        lambda z: (0.6 * z[:, sectors] + 0.8 * z[:, 3:] > 3) @ exposures,
+        vrmc.Normal(93),
+        19.5,
+        np.convolve(np.convolve(one, one), one)[20:].sum(),
+    )
+    (estimate,) = runs(event, 32_768, 1)
+    assert estimate.method == "cross-entropy"
+    assert estimate.diagnostics["components"] >= 3
+    assert estimate.value == pytest.approx(event.probability, rel=0.25)
+
+
 def test_lines_through_flat_regions_keep_their_allowance_out_of_the_standard_error():
     event = known(lambda z: np.maximum(z[:, 0] - 4, -z[:, 0] - 4.3), PLANE, 0, sf(4) + sf(4.3))
     (estimate,) = runs(event, 2_000, 1)

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, special
 
 from vrmc.core.types import Array
@@ -63,7 +64,7 @@ def refit(
 
     Only if the inputs are `continuous` may a component have principal axes or a shape.
     """
-    elite = sample.scores >= level
+    elite, importance = sample.scores >= level, components[0].importance
     z, log_weights = sample.z[elite], sample.log_weights[elite]
     weights = np.exp(log_weights - log_weights.max())
     for _ in range(3):
@@ -88,7 +89,7 @@ def refit(
                 component = _shaped(_turned(component, *own), *own)
         else:
             mass = max(mass, 0.2 * component.share)  # too little evidence to write it off
-        fitted.append(replace(component, share=mass))
+        fitted.append(replace(component, share=mass, importance=importance))
     return _merge(fitted)
 
 
@@ -213,11 +214,29 @@ def _gain(old: Component, new: Component, z: Array, weights: Array) -> float:
 
 def _split(component: Component, z: Array, weights: Array) -> list[Component]:
     """Cut a component in two if its points are too spread out, in some direction, for one."""
+    z, weights = z[weights > 0], weights[weights > 0]
+    side = _sides(z, weights)
+    if side is None and np.any(important := component.importance > 0):
+        side = _sides(z[:, important], weights)  # The noise of the others can hide clusters.
+    if side is None:
+        return [component]
+    return [
+        replace(
+            Component.at(np.average(z[half], axis=0, weights=weights[half])),
+            share=component.share * weights[half].sum() / weights.sum(),
+            importance=component.importance,
+        )
+        for half in (side, ~side)
+    ]
+
+
+def _sides(z: Array, weights: Array) -> NDArray[np.bool_] | None:
+    """The side of the principal axis that each point is on, or None if they form one cluster."""
     size, d = effective_size(weights), z.shape[1]
     # In few dimensions a dozen points can show two clusters, as well as move one.
     if size < min(4 * FEWEST_POINTS, FEWEST_POINTS + 2 * (d - 2)):
-        return [component]
-    z, weights = z[weights > 0], weights[weights > 0] / weights.sum()
+        return None
+    weights = weights / weights.sum()
     average = weights @ z
     spread = np.sqrt(weights)[:, None] * (z - average)
     direction = spread[np.argmax(np.einsum("ij,ij->i", spread, spread))]
@@ -226,15 +245,8 @@ def _split(component: Component, z: Array, weights: Array) -> list[Component]:
     typical = max(1.0, float(np.median((spread**2).sum(axis=0)))) if d > 4 else 1.0
     # Noise alone lifts the top eigenvalue to the edge of the Marchenko-Pastur law.
     if np.sum((spread @ direction) ** 2) < 1.6 * typical * (1 + np.sqrt(d / size)) ** 2:
-        return [component]
-    side = (z - average) @ direction > 0
-    return [
-        Component.at(
-            weights[half] @ z[half] / weights[half].sum(),
-            share=component.share * weights[half].sum(),
-        )
-        for half in (side, ~side)
-    ]
+        return None
+    return np.asarray((z - average) @ direction > 0)
 
 
 def _merge(components: list[Component]) -> list[Component]:

@@ -23,6 +23,8 @@ _WIDEST_SHARE = 0.1  # costs at most a tenth in variance, and bounds the weights
 _SHIFTS = (0.0, 0.1, 0.2, 0.3)  # in standard deviations; about the depth of a rare event
 _USUAL_ROUNDS = 4  # enough for a probability of 1e-9 behind a flat boundary
 _ORDINARY_WEIGHT = 20.0  # in units of the probability; the mixture draws such points often enough
+# Doubles the scale of each of three equal factors. Half or twice as much does nearly as well.
+_WIDENING = 8.0
 
 
 def defensive(
@@ -43,6 +45,17 @@ def exploring(
     copies = _with_copies(components, 0.6)
     shifted = [replace(c, mean=c.mean + unit(c.mean)) for c in copies[1::3]]
     return _mixture(copies + shifted, steps)
+
+
+def with_importance(components: Sequence[Component]) -> list[Component]:
+    """The first fit's components, marked with the few inputs that matter far more than the rest.
+
+    Later fits follow the likeliest of these, say one sector of an economy. But the others can
+    make up for it in any proportion, so the event has ridges that reach out along each of them.
+    """
+    squares = sum(c.share * unit(c.mean) ** 2 for c in components)
+    importance = np.maximum(squares - np.mean(squares), 0.0)
+    return [replace(c, importance=importance) for c in components]
 
 
 def past_plateau(scores: Array, level: float, elite: int, threshold: float) -> float | None:
@@ -119,11 +132,14 @@ def _with_copies(components: Sequence[Component], fitted_share: float) -> list[C
         depths = np.where(outward, floored, c.depths)
         # Any scale above 1 bounds the weights. Much more would miss the typical radius.
         widest = np.maximum(c.scale, 1) * (1 + c.mean.size**-0.5)
+        across = np.sqrt(1 + _WIDENING * c.importance * (1 - unit(c.mean) ** 2))
         middle_share = 1 - fitted_share - _WIDEST_SHARE
         copies += [
             replace(c, share=share * fitted_share),
-            replace(c, depths=depths, share=share * middle_share),
-            replace(c, scale=widest, depths=floored, shape=None, share=share * _WIDEST_SHARE),
+            replace(c, scale=across * c.scale, depths=depths, share=share * middle_share),
+            replace(
+                c, scale=across * widest, depths=floored, shape=None, share=share * _WIDEST_SHARE
+            ),
         ]
     return copies
 

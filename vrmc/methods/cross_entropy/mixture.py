@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vrmc.core.distributions import Distribution
-from vrmc.core.normal_quantile import normal_quantile
+from vrmc.core.normal_quantile import quick_normal_quantile
 from vrmc.core.types import Array, IntArray
 from vrmc.methods.cross_entropy.shape import Shape
 
@@ -47,6 +47,7 @@ class Component:
     depths: Array
     share: float = 1.0
     shape: Shape | None = None
+    importance: Array | float = 0.0  # of each input, if a few of many stand out
 
     @classmethod
     def at(cls, mean: Array, scale: Array | None = None, *, share: float = 1.0) -> "Component":
@@ -88,7 +89,7 @@ class NormalMixture(Distribution):
     def from_uniform(self, u: Array) -> Array:
         """The first coordinate, on which a net is finest, picks the component and the depth."""
         which, rest = choose(self.shares, u[:, 0])
-        e = normal_quantile(np.column_stack([rest, u[:, 1:]]))
+        e = quick_normal_quantile(np.column_stack([rest, u[:, 1:]]))
         return self._placed(which, first_axis_to(self._outward[which], e))
 
     def _placed(self, which: IntArray, e: Array) -> Array:

@@ -113,6 +113,15 @@ class Descent:
         points = np.outer([2, 4, 8, 16, 32], slope)
         return points[self.excess(points) >= 0]
 
+    def along_axes(self, limit: float) -> list[Region]:
+        """The half-spaces in which one input alone brings the event about, within the limit."""
+        regions = []
+        for sign in (1.0, -1.0):
+            ends = sign * limit * np.eye(self.pilot.dim)
+            crossings = (self._crossing(end, limit) for end in ends[self.excess(ends) >= 0])
+            regions += [Region.beyond(crossing[0]) for crossing in crossings if crossing]
+        return regions
+
     def _follow_slope(self, point: Array, value: float, known: Known) -> tuple[Region, bool]:
         """The region reached from a point of the boundary, and whether that settles the matter."""
         normals, offsets = np.empty((0, point.size)), np.empty(0)

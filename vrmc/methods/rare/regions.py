@@ -34,6 +34,7 @@ from vrmc.methods.rare.limit_state import OutOfBudgetError, Pilot
 _SURE, _UNSURE = 1e-4, 5e-3
 _MOST_SINGLETONS = 0.05  # of the captures; by Good's formula, the share of the event still unseen
 MATTERS = 1e-3  # of the probability; a smaller region is lost in the error bar
+LIKELY = 0.03  # the share of the probability from which a hidden region is worth a warning
 _DESCRIBED = 0.03  # first-order probabilities further below the truth mean a very curved event
 _LEAST_SHARE = 0.08  # of the pilot's budget goes on looking, even if nothing turns up
 # A wedge is captured several times less often than a half-space as likely, which the bound does
@@ -42,7 +43,7 @@ _ENOUGH, _TOO_FEW = 400, 50
 _FAILING = 0.2  # wider than this, failures lie in several regions at once and capture none
 _NARROWEST, _WIDEST = 2.0, 40.0  # the last reaches probabilities below the smallest float
 # Points drawn about one design point wander this far, so they show up a missing neighbour.
-_NEIGHBOURS = 3.0
+NEIGHBOURS = 3.0
 _STRAYS = 3  # points further back are followed until so many have led to known regions
 _CURVATURE = 1.0  # how far a boundary may bend back from its tangent plane and still be drawn
 
@@ -100,6 +101,14 @@ class RegionSearch:
             for failure in self._descend.uphill()[:1]:
                 self._record(self._descend(failure, self._known), 0)
                 self._can_tell = True  # Another like it would have been missed too.
+
+    def look_along_axes(self, limit: float, reserve: float) -> list[Region]:
+        """Try each input alone, which costs less than one tangent of a score with no slope."""
+        if self._descend.at_origin < 0:
+            self._descend.reserve = reserve
+            with contextlib.suppress(OutOfBudgetError):
+                return [self._record(region, 0) for region in self._descend.along_axes(limit)]
+        return []
 
     def _account_for(self, failures: Array) -> None:
         """Find the regions that these points lie in, or find that they lie in none."""
@@ -185,7 +194,7 @@ class RegionSearch:
             return float(self._can_tell and not self.captures)
         points, place = np.array([r.point for r in regions]), {r: k for k, r in enumerate(regions)}
         squares = (points**2).sum(axis=1)
-        near = squares[:, None] + squares - 2 * points @ points.T < _NEIGHBOURS**2
+        near = squares[:, None] + squares - 2 * points @ points.T < NEIGHBOURS**2
         for (shoulder, other), is_joined in self._joined.items():
             if is_joined and shoulder in place and other in place:
                 near[place[shoulder], place[other]] = True

@@ -17,14 +17,13 @@ from vrmc.methods.rare.design_points import Region
 from vrmc.methods.rare.limit_state import Pilot
 from vrmc.methods.rare.line_sampling import LineSampling
 from vrmc.methods.rare.line_trial import SMALLEST_TRIAL, try_lines
-from vrmc.methods.rare.regions import MATTERS
+from vrmc.methods.rare.regions import LIKELY, MATTERS
 from vrmc.methods.rare.study import Study
 from vrmc.methods.rare.subset_simulation import SubsetSimulation
 
 AUTO, CROSS_ENTROPY, LINES, SUBSET = METHODS = "auto", "cross-entropy", "line-sampling", "subset"
 
 _BEST_FOR_POINTS = 3.0  # the V of a well fitted mixture; lines that match it need no rival
-_LIKELY = 0.03  # the share of the probability from which a hidden region is worth a warning
 
 
 @dataclass(frozen=True)
@@ -145,6 +144,8 @@ def _try_mixture(study: Study) -> tuple[float, Plan]:
         count,
         proposal.log_probability,
     )
+    if study.trusts_climb:  # It reached the others unaided, so it would reach another like them.
+        plan = replace(plan, reaches_unlisted=1.0)
     return study.audited(proposal, proposal.relative_variance), plan
 
 
@@ -164,9 +165,9 @@ def _subset_plan(study: Study, splitting: SubsetSimulation) -> Plan:
     explanation = f"Subset simulation through {len(splitting.levels) + 1} levels."
     plan = Plan(splitting, explanation, levels or (float(study.first.scores.max()),))
     hidden = sum(study.hidden_share(region, splitting) for region in study.search.regions)
-    if hidden < _LIKELY:
+    if hidden < LIKELY:
         # The chains find small regions for themselves, unless the search has met one that hides.
-        return plan if hidden else replace(plan, reaches_unlisted=_LIKELY)
+        return plan if hidden else replace(plan, reaches_unlisted=LIKELY)
     message = (
         "A likely region of the event shows in the score only from close by, so subset "
         'simulation may pass it by and be too low. Try method="line-sampling".'

@@ -19,7 +19,7 @@ from vrmc.methods.cross_entropy.mixture import Component, NormalMixture
 from vrmc.methods.rare.design_points import Region
 from vrmc.methods.rare.limit_state import Pilot
 from vrmc.methods.rare.line_trial import SMALLEST_TRIAL
-from vrmc.methods.rare.regions import MATTERS, RegionSearch
+from vrmc.methods.rare.regions import LIKELY, MATTERS, NEIGHBOURS, RegionSearch
 from vrmc.methods.rare.spread import spread_over
 from vrmc.methods.rare.subset_simulation import Population, SubsetSimulation, choose_levels
 
@@ -27,6 +27,7 @@ _FEW_INPUTS = 10  # so few that design points cost less than a climb through lev
 _MANY_INPUTS = 30  # with fewer, a slow climb by cross-entropy still arrives
 _SMALLEST_POPULATION = 60  # a dozen chains
 _FEWEST_TO_SPREAD, _ENOUGH_TO_SPREAD = 8, 20  # regions, for one normal to be stretched over them
+_CHECK = 0.2  # of the budget, to check a climb; the rounds that refine it need about twice that
 _HOPELESS = 1e5  # a V that no further fitting has been seen to mend
 
 
@@ -42,11 +43,15 @@ class Study:
         self.splitting: SubsetSimulation | None = None
         self.proposal: Proposal | None = None
         self.spread: NormalMixture | None = None  # if that beats subset simulation
+        self.overlooked: list[Region] | None = None  # by the climb, if the search only checked it
+        self.trusts_climb = False  # to have reached each likely region
+        self._is_rough = False  # Some regions are unlisted, or known only by a point on an axis.
+        self._has_many_inputs = pilot.dim > _MANY_INPUTS and not pilot.event.steps  # continuous
 
     @property
     def regions(self) -> list[Region]:
         """The regions found, if their design points describe the event."""
-        return self.search.regions if self.search.describes_event else []
+        return self.search.regions if self.search.describes_event and not self._is_rough else []
 
     def explore(self) -> None:
         """Get a rough probability in the cheapest way, and search for regions."""
@@ -58,8 +63,10 @@ class Study:
             self.find_regions()
         if not self.splitting and not self.regions:
             self.climb(0.45 * pilot.budget)
-        elif not is_smooth and pilot.dim > _MANY_INPUTS and not pilot.event.steps:
-            self._climb_in_step()  # With no slope to follow, the search may leave nothing for it.
+        elif self._moves_in_steps() and (climbed := self._climb_in_step()).reaches(pilot.threshold):
+            # With no slope to follow, a design point costs as much as a round or two of the climb.
+            self._check_climb(climbed)
+            return
         if self.splitting or self.proposal:
             self.find_regions()
 
@@ -80,7 +87,7 @@ class Study:
         # Leave enough for trial lines and a round of fitting, and more if the climb is not done.
         share = 0.3 if self.proposal and not len(starts) else 0.15
         reserve = max(share * self.pilot.budget, SMALLEST_TRIAL)
-        if self.splitting and self.pilot.dim > _MANY_INPUTS and not self.pilot.event.steps:
+        if self.splitting and self._has_many_inputs:
             self.search.run(reserve, starts, log_probability, _ENOUGH_TO_SPREAD)
             if spread := self._spread(self.splitting):
                 self.spread = spread
@@ -89,6 +96,33 @@ class Study:
         self.search.run(reserve, starts, log_probability)
         if self.search.unsure and sum(self.search.captures.values()) > 1 and self.pilot.overdraw():
             self.search.run(reserve, log_estimate=log_probability)
+
+    def _moves_in_steps(self) -> bool:
+        """Whether a score of many inputs owes less than half of its rise to its slope."""
+        if not self._has_many_inputs or not len(failures := self.known()[0]):
+            return False
+        z = failures[np.linspace(0, len(failures) - 1, 5).astype(int)]
+        before, at, beside, past = (self.pilot.far_score(f * z) for f in (0.9, 1, 1.001, 1.1))
+        # The wide step is 200 times the narrow one.
+        return bool(np.median(beside - at <= (past - before) / 400))
+
+    def _check_climb(self, proposal: Proposal) -> None:
+        """Search briefly for regions that the climb overlooked, and leave enough to refine it."""
+        means = np.array([component.mean for component in proposal.components])
+        reserve = max(self.pilot.remaining - _CHECK * self.pilot.budget, 0)
+        # With the other inputs at their medians, one has to go further than it does in the event.
+        alone = self.search.look_along_axes(2 * np.linalg.norm(means, axis=1).min(), reserve)
+        log_probability = self.known()[1]
+        self.search.run(reserve, log_estimate=log_probability)
+        self.overlooked = [
+            region
+            for region in self.search.regions
+            if np.linalg.norm(means - region.point, axis=1).min() > NEIGHBOURS
+        ]
+        self._is_rough = self.search.unsure or not set(alone).isdisjoint(self.search.regions)
+        # All the axes were tried, so only a region elsewhere suggests that there are more.
+        surprises = [region.log_probability for region in self.overlooked if region not in alone]
+        self.trusts_climb = max(surprises, default=-np.inf) < log_probability + np.log(LIKELY)
 
     def _spread(self, splitting: SubsetSimulation) -> NormalMixture | None:
         """A normal over regions too many to list, if it serves those that were not found."""
@@ -113,6 +147,8 @@ class Study:
         """Run cross-entropy from the law itself, leaving the pilot its `reserve`."""
         self._top_up(cross_entropy.round_size(self.pilot))
         proposal = cross_entropy.update(self.pilot, Proposal.standard(self.pilot.dim), self.first)
+        if self._has_many_inputs:
+            proposal = replace(proposal, components=guards.with_importance(proposal.components))
         self.proposal = cross_entropy.raise_levels(self.pilot, proposal, reserve)
         return self.proposal
 
@@ -137,8 +173,9 @@ class Study:
     def fit_mixture(self) -> Proposal:
         """Cross-entropy at the threshold, from the regions found or else from a climb."""
         pilot, steps = self.pilot, self.pilot.event.steps
-        regions = [(region.centre, region.log_probability) for region in self.search.regions]
-        if self.regions and not self.search.is_bounded:
+        found = self.search.regions if self.overlooked is None else self.overlooked
+        regions = [(region.centre, region.log_probability) for region in found]
+        if self.overlooked is None and self.regions and not self.search.is_bounded:
             log_total = self.search.log_probability
             components = [
                 Component.at(centre, share=max(np.exp(log_mass - log_total), 1e-4))
@@ -177,8 +214,9 @@ class Study:
             return np.inf
         mixture = guards.defensive(proposal.components, self.pilot.event.steps)
         log_weights = mixture.log_weights(self.splitting.failures)
-        log_probability = max(proposal.log_probability, self.splitting.log_probabilities[-1])
-        log_moment = logsumexp(log_weights) - np.log(len(log_weights)) - log_probability
+        log_reached = self.splitting.log_probabilities[-1]
+        log_moment = log_reached + logsumexp(log_weights) - np.log(len(log_weights))
+        log_moment -= 2 * max(proposal.log_probability, log_reached)
         audited = float(np.expm1(min(log_moment, 700)))
         return max(variance, audited) if proposal.last else audited
 

@@ -1,6 +1,6 @@
 """Rare events that `rare_event` was not tuned on, with answers from quadrature or convolution.
 
-They are of use only while that stays true: tune on the field's events, and never on these.
+They are of use only while that stays true: one that guides a change must move to the others.
 """
 
 from functools import partial, reduce
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal, special, stats
 
 import vrmc
+from benchmarks.credit import loss_laws
 from benchmarks.hunt.problems import beyond_parabola
 from vrmc.core.types import Array, Function
 from vrmc.problems.rare_events import RareEvent
@@ -63,23 +64,37 @@ def student_credit(defaults: int = 60) -> RareEvent:
     return _event(score, [shock, vrmc.Normal(loans + 1)], defaults, probability)
 
 
-def sector_credit(loss: int = 60) -> RareEvent:
-    """The loss on 120 unequal loans, in three sectors with a factor each."""
-    loans = np.arange(120)
-    sectors, exposures = loans // 40, 1 + loans % 4
-    loadings, levels = 0.35 + 0.05 * sectors, -special.ndtri(0.005 * (1 + loans % 3))
-    own = np.sqrt(1 - loadings**2)
-    chances = special.ndtr((np.outer(_NODES, loadings) - levels) / own)
-    masses = np.tile(np.eye(1, exposures[:40].sum() + 1), (3, len(_NODES), 1))
-    for sector, exposure, chance in zip(sectors, exposures, chances.T, strict=True):
-        given = masses[sector]
-        given += chance[:, None] * (np.roll(given, exposure, axis=1) - given)
+def hedged_credit(loss: int = 150) -> RareEvent:
+    """The loss on 90 loans, each with its own mix of two factors. The second hurts or helps."""
+    loans = np.arange(90)
+    exposures, levels = 1 + 7 * loans % 11, -special.ndtri(0.002 + 0.0002 * loans)
+    loadings = np.array([0.3 + 0.1 * np.sin(loans), 0.45 * np.cos(2.4 * loans)])
+    own = np.sqrt(1 - (loadings**2).sum(axis=0))
+    nodes, weights = _NODES[::4], special.softmax(-(_NODES[::4] ** 2) / 2)
+    factors = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    laws = loss_laws(special.ndtr((factors @ loadings - levels) / own), exposures, loss)
 
     def score(z: Array) -> Array:
-        return np.asarray((loadings * z[:, sectors] + own * z[:, 3:] > levels) @ exposures, float)
+        return np.asarray((z[:, :2] @ loadings + own * z[:, 2:] > levels) @ exposures, float)
 
-    law = reduce(np.convolve, _WEIGHTS @ masses)
-    return _event(score, vrmc.Normal(123), loss, law[loss:].sum())
+    return _event(score, vrmc.Normal(92), loss, np.outer(weights, weights).ravel() @ laws[:, -1])
+
+
+def frailty_credit(loss: int = 60) -> RareEvent:
+    """The loss on 160 loans with exponential lives, whose hazard has one of four gamma factors."""
+    loans, frailty = np.arange(160), stats.gamma(1.5, scale=1 / 1.5)
+    sectors, exposures, hazards = loans % 4, 1 + loans // 4 % 5, 0.008 + 0.0001 * loans
+    chances = -np.expm1(-np.outer(frailty.isf(special.ndtr(-_NODES)), hazards))
+    laws = [
+        _WEIGHTS @ loss_laws(chances[:, sectors == k], exposures[sectors == k], loss)
+        for k in range(4)
+    ]
+
+    def score(x: Array) -> Array:
+        return np.asarray((x[:, 4:] < hazards * x[:, sectors]) @ exposures, float)
+
+    dist = [frailty] * 4 + [stats.expon()] * 160
+    return _event(score, dist, loss, reduce(np.convolve, laws)[loss:].sum())
 
 
 def weibull_claims(total: float = 250.0) -> RareEvent:
@@ -104,5 +119,5 @@ def ruin(capital: float = 18.0) -> RareEvent:
 
 def held_out_events() -> dict[str, RareEvent]:
     """All of them, by name."""
-    makers = beam, three_modes, student_credit, sector_credit, weibull_claims, ruin
+    makers = beam, three_modes, student_credit, hedged_credit, frailty_credit, weibull_claims, ruin
     return {make.__name__.replace("_", "-"): make() for make in makers}

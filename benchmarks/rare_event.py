@@ -17,6 +17,7 @@ import openturns as ot
 from scipy import special
 
 import vrmc
+from benchmarks.credit import sector_credit
 from benchmarks.held_out_events import held_out_events
 from benchmarks.intervals import Outcome
 from benchmarks.race.scores import EVALUATIONS, Run, Score, best, take_turns
@@ -26,7 +27,7 @@ from vrmc.core.types import Array
 from vrmc.methods.rare.discrete import tabulate
 from vrmc.problems import field
 
-EVENTS = field.rare_events()
+EVENTS = {**field.rare_events(), "sector-credit": sector_credit()}
 CHALLENGE = [name for name in EVENTS if name.startswith("RP") or name == "four-branch"]
 SMALL = 2_000
 SEEDS = {SMALL: 20, EVALUATIONS: 5}

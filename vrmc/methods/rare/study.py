@@ -173,8 +173,12 @@ class Study:
     def fit_mixture(self) -> Proposal:
         """Cross-entropy at the threshold, from the regions found or else from a climb."""
         pilot, steps = self.pilot, self.pilot.event.steps
-        found = self.search.regions if self.overlooked is None else self.overlooked
-        regions = [(region.centre, region.log_probability) for region in found]
+        regions = [(region.centre, region.log_probability) for region in self.search.regions]
+        if self.overlooked is not None:
+            # The scatter of the other inputs brings a ragged boundary nearer than its design
+            # point, and makes the region far likelier. The fit will correct the guess.
+            floor = self.known()[1] + np.log(LIKELY)
+            regions = [(0.9 * r.point, max(r.log_probability, floor)) for r in self.overlooked]
         if self.overlooked is None and self.regions and not self.search.is_bounded:
             log_total = self.search.log_probability
             components = [

@@ -69,3 +69,12 @@ def test_the_variance_of_part_of_a_net_is_as_stated_for_a_jump(count):
     errors = (u < steps[:, None, None]).mean(axis=2)[:, :count] @ piece_weights((count,)) - steps
     expected = share_of_a_piece((count,), np.array([2.0]))[0] / (6 * size**2)
     assert np.mean(errors**2) == pytest.approx(expected, rel=0.06)
+
+
+def test_a_copied_kink_gets_several_nets_under_a_tolerance():
+    def kink(u):
+        return np.abs(u[:, 0] - u[:, 1])
+
+    estimates = run(5, kink, atol=1e-5)
+    copied = [each for each in estimates if each.diagnostics["built_controls"]]
+    assert copied and all(each.diagnostics["replicates"] >= 6 for each in copied)

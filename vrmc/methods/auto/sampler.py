@@ -74,7 +74,8 @@ def _layout(problem: Problem, plan: Plan, runner: Runner) -> Layout | int:
     if plan.is_rough and not problem.n_controls and points <= 2**MAX_LEVEL:
         return OneSequence()
     if runner.tolerance:
-        return _DOUBLED if points >= _SMALL_CAP else 4
+        # A close copy leaves a sliver along each kink, on which two nets may agree and stop early.
+        return _DOUBLED if points >= _SMALL_CAP and not plan.fits else 4
     return 2
 
 

@@ -66,8 +66,8 @@ class RemainingBias:
     def is_settled(self, standard_error: float) -> bool:
         """Whether the bound is well founded, or does not matter beside this standard error."""
         # A run that could stop on levels that missed their hits would favour too small a bound.
-        doubt = min(self.missed_hit if self.is_falling else np.inf, max(self.size, self.peak))
-        return doubt <= _NEGLIGIBLE * standard_error
+        at_stake = min(self.missed_hit if self.is_falling else np.inf, max(self.size, self.peak))
+        return at_stake <= _NEGLIGIBLE * standard_error
 
     def is_credible(self, standard_error: float) -> bool:
         """Whether the bound is well founded, or at least has the benefit of the doubt."""
@@ -129,8 +129,8 @@ def remaining_bias(
         # 3. Hits of one sign fade only as fast as the mean squares do. A run that met too few of
         # them shows them fading too fast, so their error is added until it has met many.
         square_rate, square_error = _decay_rate(norms**2, hits)
-        doubt = _MANY_HITS / max(hits.sum(), _MANY_HITS)
-        of_hits = abs(hit_means[-2:].mean()) + doubt * np.hypot(*errors[-2:]) / 2
+        scarcity = _MANY_HITS / max(hits.sum(), _MANY_HITS)
+        of_hits = abs(hit_means[-2:].mean()) + scarcity * np.hypot(*errors[-2:]) / 2
         bound = max(bound, _sum_after(of_hits, square_rate - square_error))
     if has_stalled := _have_stalled(means[-3:], errors[-3:]):
         bound = max(bound, _sum_after(abs(means[-1]), _SLOWEST_RATE))

@@ -193,6 +193,12 @@ def test_lines_through_flat_regions_keep_their_allowance_out_of_the_standard_err
     assert estimate.relative_error < 1e-10 < estimate.margins["unseen event"].above / estimate.value
 
 
+def test_an_overlap_that_no_line_meets_is_in_the_standard_error():
+    event = known(lambda z: z.max(axis=1), PLANE, 4.5, 2 * sf(4.5) - sf(4.5) ** 2)
+    (estimate,) = runs(event, 2_000, 1)
+    assert 0.3 < abs(estimate.value - event.probability) / estimate.standard_error < 3
+
+
 def test_a_region_that_the_fit_loses_is_put_back(monkeypatch):
     def forgetful(pilot, proposal):
         return replace(proposal, components=proposal.components[:1])

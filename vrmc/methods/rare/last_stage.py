@@ -61,6 +61,7 @@ class _LineSampler(SobolSampler):
     def __init__(self, lines: LineSampling, runner: Runner) -> None:
         problem = lines.event.problem(lines, Uniform(lines.dim), lines.steps + 1, len(lines.shares))
         super().__init__(problem, runner, _NETS)
+        self._overlap = lines.overlap
 
     def summarise(self, tally: Any) -> Estimate:
         estimate, lines = super().summarise(tally), tally.points.values.count
@@ -71,7 +72,14 @@ class _LineSampler(SobolSampler):
         unseen = UNSEEN_HITS / (CHECKS_BEFORE * lines) * abs(estimate.value)
         # That takes the place of the margin for a constant f, which knows nothing of the weights.
         margins = {**estimate.margins, UNSEEN_EVENT: Margin.either_side(unseen)}
-        return replace(estimate, margins=margins)
+        # Lines through flat regions agree exactly until one meets an overlap, which they may not.
+        unmet = self._overlap * np.exp(-self._overlap * lines)
+        return replace(
+            estimate,
+            margins=margins,
+            standard_error=np.hypot(estimate.standard_error, unmet * estimate.value),
+            relative_error=np.hypot(estimate.relative_error, unmet),
+        )
 
 
 class _SubsetSampler(UnitSampler):

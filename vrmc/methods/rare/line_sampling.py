@@ -68,6 +68,16 @@ class LineSampling:
         """The coordinates that place a line, one for its search and one for its check."""
         return max(self.directions.shape[1] - 1, 1) + 2
 
+    @property
+    def overlap(self) -> float:
+        """Roughly the share of the probability that two regions have in common."""
+        cosines = self.directions @ self.directions.T
+        depths = np.sqrt(self.indices**2 + 2)  # of a typical point beyond a distant plane
+        gaps = self.indices - cosines * depths[:, None]
+        in_other = special.ndtr(-gaps / np.sqrt(np.maximum(1 - cosines**2, 1e-12)))
+        np.fill_diagonal(in_other, 0.0)
+        return float(special.softmax(self.log_masses) @ in_other.sum(axis=1) / 2)
+
     def __call__(self, u: Array) -> Values:
         lines = self.lines(u[:, :-1])
         *_, crossings = islice(self.crossings(lines, self.event.far_score), self.steps)

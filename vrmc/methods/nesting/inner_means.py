@@ -5,6 +5,7 @@ Only running sums are kept, so memory does not grow with the number of inner sam
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,16 +23,16 @@ class GroupMeans:
 
     values: Array  # (groups, points, outputs)
     terms: Array  # (groups, terms, points)
+    fallbacks: Array  # for `kept_positive`: the values, or 0 for an output that was ever ≤ 0
 
 
-def kept_positive(controlled: Array, plain: Array) -> Array:
+def kept_positive(controlled: Array, fallbacks: Array) -> Array:
     """Controlled means, for f. Where g is positive and a control overshoots 0, the plain mean.
 
     A likelihood is such a g, and its logarithm would fail. Call this after any pooling, so that
     a sample size has the same estimator on every level.
     """
-    is_positive = (plain > 0).all(axis=tuple(range(plain.ndim - 1)))
-    return np.where(is_positive & (controlled <= 0), plain, controlled)
+    return np.where((controlled <= 0) & (fallbacks > 0), fallbacks, controlled)
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,10 @@ class InnerMeans:
     def of_groups(
         self, x: Array, sizes: Sequence[int], rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Return each group's mean with the controls, which share their pilot, and without."""
-        groups = self.draw_groups(x, sizes, self.projection and self.projection.basis, rng)
-        return self.controlled(x, groups, rng), groups.values
+        """Return each group's mean with the controls, which share their pilot; and its fallback."""
+        basis = self.projection.basis if self.projection else None
+        groups = self.draw_groups(x, sizes, basis, rng)
+        return self.controlled(x, groups, rng), groups.fallbacks
 
     def draw_groups(
         self, x: Array, sizes: Sequence[int], basis: LatentBasis | None, rng: np.random.Generator
@@ -74,6 +76,7 @@ class InnerMeans:
         """Average g, and the terms of `basis`, over fresh groups of the given sizes."""
         term_sums = np.zeros((len(sizes), basis.size if basis else 0, len(x)))
         means: list[Array] = []
+        is_positive: Any = True
         for size, term_sum in zip(sizes, term_sums, strict=True):
             done = 0
             for count in self.g.chunks(size, x, self.inner, len(term_sum)):
@@ -83,12 +86,16 @@ class InnerMeans:
                     t = basis.sample(count * len(x), rng)
                     term_sum += np.einsum("jkn->jn", basis(t).reshape(-1, count, len(x)))
                     noise = basis.points(t)
-                mean = self.g.mean_of(self.g.on_repeats(x, noise))
+                values = self.g.on_repeats(x, noise)
+                if basis is not None:
+                    is_positive &= values.min(axis=(0, 1)) > 0
+                mean = self.g.mean_of(values)
                 means.append(
                     self.g.pooled(means.pop(), mean, count / (done + count)) if done else mean
                 )
                 done += count
-        return GroupMeans(np.array(means), term_sums / np.reshape(sizes, (-1, 1, 1)))
+        plain = np.array(means)
+        return GroupMeans(plain, term_sums / np.reshape(sizes, (-1, 1, 1)), plain * is_positive)
 
     def controlled(self, x: Array, groups: GroupMeans, rng: np.random.Generator) -> Array:
         """Fit the controls on their pilot, and subtract them from every group's mean."""

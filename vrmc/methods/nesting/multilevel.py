@@ -157,11 +157,11 @@ class _NestedLevel:
         basis = richer.projection.basis if richer.projection else None
         groups = self.fine.draw_groups(x, [self.coarse.size] * 2, basis, rng)
         halves = self.fine.controlled(x, groups, rng)
-        wholes = (self.model.g.pooled(each[0], each[1], 0.5) for each in (halves, groups.values))
+        wholes = (self.model.g.pooled(each[0], each[1], 0.5) for each in (halves, groups.fallbacks))
         fine = f(kept_positive(*wholes))
         # The sum telescopes only if the coarse value has the controls of the level below.
         if self.coarse.projection is not self.fine.projection:
             halves = self.coarse.controlled(x, groups, rng)
-        halves = kept_positive(halves, groups.values)
+        halves = kept_positive(halves, groups.fallbacks)
         coarse = f(halves).mean(axis=0) if self.antithetic else f(halves[0])
         return LevelTally.of(fine, coarse, batch, self.cost, control)

@@ -7,6 +7,7 @@ from statistical import assert_agrees, assert_covers_or_warns, assert_unbiased, 
 
 import vrmc
 from vrmc.core.findings import Kind
+from vrmc.methods.auto import search
 from vrmc.methods.auto.symmetry import OrderStatistics
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrmc.ReliabilityWarning")
@@ -63,6 +64,14 @@ def test_a_function_that_only_seems_symmetric_gets_no_bias():
 def test_inputs_that_differ_are_not_sorted():
     estimates = run(lambda u: (u * np.arange(4, 9)).max(axis=1), U(5), 3, n=4096)
     assert all(each.diagnostics["frame"] != "sorted" for each in estimates)
+
+
+def test_a_symmetric_ridge_is_rotated_and_not_sorted(monkeypatch):
+    # Small nets understate what a rotation gains, so a trial of sorting could win by luck.
+    monkeypatch.setattr(search, "best_sorting", lambda *_: (OrderStatistics(6, range(6)), 1e9))
+    monkeypatch.setattr(search, "choose_controls", lambda *_: ())
+    (estimate,) = run(lambda z: np.maximum(z.sum(axis=1), 0), N(6), 1, n=2**14)
+    assert estimate.diagnostics["frame"] == "rotated"
 
 
 def test_normals_made_inside_f_are_seen_through():

@@ -15,9 +15,8 @@ _FRAME_GAIN = 1.8  # A trial is noisy, so a rotation or an ordering must win by 
 _DETOUR = 2.0  # in time, for a rotation that takes points of the cube to normals and back
 _MOST_HARM = 3.0  # that a shift's weights are taken to do; a rotation that loses more is hopeless
 _FEWEST_EFFECTIVE = 8  # points; fewer say nothing of a variance
-# If this share of the gradients' energy lies along one axis, a rotation nearly always pays. A small
-# trial then decides only if it shows a loss by this factor.
-_CONCENTRATED, _SMALL_TRIAL, _CLEAR_LOSS = 0.85, 256, 0.25
+# If the gradients are concentrated, a small trial decides only if it shows a loss by this factor.
+_SMALL_TRIAL, _CLEAR_LOSS = 256, 0.25
 _FEW_INPUTS = 12  # These all get good coordinates, so ordering them risks less than a trial sees.
 _WIDENED_ENERGY, _MOST_WIDENED = 0.002, 4  # Each widened axis adds the variance of its weight.
 
@@ -45,8 +44,8 @@ def _rotated(pilot: Pilot, first: Trial, gradients: Gradients) -> Trial:
     shifted = replace(rotated, proposal=shift)
     if first.transform.proposal:
         return _challenged(pilot, first, shifted, _FRAME_GAIN)[0]
-    is_likely = shares[0] > _CONCENTRATED and len(first) < _SMALL_TRIAL
-    needed = _CLEAR_LOSS if is_likely and len(gradients.points) > 1 else _FRAME_GAIN
+    is_likely = gradients.are_concentrated and len(first) < _SMALL_TRIAL
+    needed = _CLEAR_LOSS if is_likely else _FRAME_GAIN
     needed *= _DETOUR if pilot.is_on_cube else 1
     trial, gain = _challenged(pilot, first, shifted, needed)
     if gain * _MOST_HARM < needed or (trial is not first and len(first) < _SMALL_TRIAL):

@@ -16,6 +16,7 @@ from vrmc.methods.pilot import Pilot
 
 _STEP = 2.0**-14  # coarse enough for a function computed in single precision
 _OUTLIER = 4  # times the upper quartile of the lengths; a longer gradient straddled a jump
+_CONCENTRATED = 0.85  # of their energy; from here on a rotation nearly always pays
 _NO_ENERGY = 1e-7  # of the first axis's: the error of the differences
 
 
@@ -57,6 +58,11 @@ class Gradients:
         """Whether their effective rank is near that of as many gradients in random directions."""
         (count, dim), shares = self._rows.shape, self.principal_axes[1]
         return bool(count > 1 and shares @ shares * 0.8 < (count + dim) / (count * dim))
+
+    @property
+    def are_concentrated(self) -> bool:
+        """Whether several of them nearly share one axis, as those of a ridge do."""
+        return bool(len(self.points) > 1 and self.principal_axes[1][0] > _CONCENTRATED)
 
     @property
     def radial_share(self) -> float:

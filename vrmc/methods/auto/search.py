@@ -12,7 +12,7 @@ from vrmc.methods.adaptive.fitting import (
     laplace_peaks,
 )
 from vrmc.methods.adaptive.peaks import MOST_PEAKS
-from vrmc.methods.adaptive.transform import Transform
+from vrmc.methods.adaptive.transform import Rotation, Transform
 from vrmc.methods.adaptive.weighted import is_defined_far_out
 from vrmc.methods.auto.boundary import Boundary, study_boundary
 from vrmc.methods.auto.control import Fit
@@ -79,7 +79,10 @@ def search(pilot: Pilot, trial: Trial, limits: Limits, *, expensive: bool) -> Pl
     fits = choose_controls(pilot, trial, gradients, expensive, limits.train - pilot.allowance)
     by_copies = 1 / pilot.units.typical(np.array([fit.left + 1e-30 for fit in fits])) if fits else 1
     is_rough = all(map(_is_loose, fits)) and not trial.transform.is_mixture
-    if is_rough and d > 1 and not plain.is_step:  # Sorting removes kinks, but leaves a jump.
+    # Sorting removes kinks, but leaves a jump. And a rotated ridge has one input, which beats it.
+    is_rotated = isinstance(trial.transform.frame, Rotation)
+    is_ridge = is_rotated and gradients is not None and gradients.are_concentrated
+    if is_rough and d > 1 and not plain.is_step and not is_ridge:
         with pilot.extended_to(min(pilot.used + 4 * len(plain), limits.jump)):
             sorting, by_sorting = best_sorting(pilot, plain)
         # As the nets grow, a loose copy's gain fades. Sorting's grows, and pays for its work.

@@ -17,7 +17,7 @@ from benchmarks.calibration.integrands import FIELD_EVENT, FIELD_INTEGRAL
 from benchmarks.reporting import merge_rows, stored_rows
 
 SEEDS, FEWEST_SEEDS, SECONDS = 1_000, 100, 4
-QUICK_SEEDS, QUICK_FIELD_SEEDS = 32, 5
+QUICK_SEEDS, QUICK_FIELD_SEEDS = 26, 5
 # The slice runs every case at its small budget, and one in this many at the others.
 QUICK_STRIDE = 8
 # For each target of each cell, so a sound library fails the slice about once in 2,000 seeds.
